@@ -6,7 +6,7 @@ LOSQ := losq-real --spares 4
 LOSQ_VALUES := --set lambda=1e-4 --set mu=1e-6 --set nu_0=1e-7 --set nu_1=1e-9 --set c=1
 TMR_VALUES := --set lambda=1e-3 --set mu=0.1
 
-.PHONY: demo test lint notebook refresh-notebooks derivations docs
+.PHONY: demo test lint check-releases notebook refresh-notebooks derivations docs
 
 demo: $(VENV)/.has-core
 	@mkdir -p build
@@ -27,6 +27,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-releases: $(VENV)/.has-dev
+	$(BIN)/python tests/released/freeze.py
 
 notebook: $(VENV)/.has-notebook
 	$(BIN)/jupyter lab --allow-root notebooks

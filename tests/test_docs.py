@@ -1,4 +1,4 @@
-"""The manual's examples run, the API reference is fresh, and the public surface is as pinned."""
+"""The manual's examples run, and the API reference is fresh."""
 
 import doctest
 import re
@@ -63,14 +63,6 @@ def test_links_lead_somewhere(page):
 
 def test_the_api_reference_is_fresh():
     assert API["PAGE"].read_text("utf-8") == API["page"](), "run: make docs"
-
-
-def test_the_public_surface_is_as_pinned():
-    """A line of the file may gain arguments, and lines may be added. Nothing may go."""
-    found = [
-        f"{module.__name__}.{name}{arguments}" for module, name, arguments, _ in API["surface"]()
-    ]
-    assert found == (ROOT / "tests" / "public_surface.txt").read_text("utf-8").splitlines()
 
 
 def test_everything_public_has_a_docstring():

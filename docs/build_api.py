@@ -51,6 +51,7 @@ def surface():
                     "Diagram",
                     "Function",
                     "SymcareError",
+                    "SymcareWarning",
                     "Sweep",
                     "Terms",
                 )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from symcare import design, models, plot
-    from symcare._errors import SymcareError
+    from symcare._errors import SymcareError, SymcareWarning
     from symcare._formats import load, save
     from symcare._formula import Formula, invert
     from symcare._markov import Chain, DiscreteChain, Model, Reward
@@ -36,6 +36,7 @@ __all__ = [
     "Step",
     "Sweep",
     "SymcareError",
+    "SymcareWarning",
     "design",
     "invert",
     "latex",
@@ -53,7 +54,7 @@ __all__ = [
 
 # Names load on first use, so that `symcare --help` never waits for SymPy.
 _HOMES = {
-    "_errors": ("SymcareError",),
+    "_errors": ("SymcareError", "SymcareWarning"),
     "_formats": ("load", "save"),
     "_formula": ("Formula", "invert"),
     "_markov": ("Chain", "DiscreteChain", "Model", "Reward"),

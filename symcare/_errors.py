@@ -1,6 +1,8 @@
-"""The errors that users see, and the wording that they share."""
+"""The errors and warnings that users see, and the wording that they share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -18,6 +20,24 @@ class SymcareError(Exception):
 
 class TooLargeError(SymcareError):
     """The work would pass a stated limit; a caller may have a cheaper route."""
+
+
+class SymcareWarning(UserWarning):
+    """Input that was read by a rule that its author may not expect, or that has no effect.
+
+    >>> import warnings
+    >>> import symcare as sc
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sc.SymcareWarning)  # to refuse such input
+    """
+
+
+def warn(message: str) -> None:
+    """Issue a `SymcareWarning` at the line that called into symcare."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "symcare":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SymcareWarning, stacklevel=level)
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

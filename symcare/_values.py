@@ -104,14 +104,14 @@ def plainly_nonnegative(expr: Expr) -> bool:
 
 
 def is_negative(expr: Expr) -> bool:
-    """Whether `expr` is below 0 throughout the domain, if its symbols are taken as positive."""
+    """Whether `expr` is below 0 throughout the domain, with plain symbols taken as positive."""
     if expr.is_Rational or plainly_nonnegative(expr):
         return bool(expr.is_Rational and expr.p < 0)
     if plainly_nonnegative(-expr):
         return True
     inside = {}
     for symbol in expr.free_symbols:
-        if not symbol.is_nonpositive:
+        if symbol.is_nonnegative or not symbol.is_real:
             odds = sympy.Dummy(positive=True)
             inside[symbol] = odds / (1 + odds) if is_probability(symbol) else odds
     if any(power.exp.is_Rational and abs(power.exp) > 8 for power in expr.atoms(sympy.Pow)):

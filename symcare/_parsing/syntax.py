@@ -42,6 +42,7 @@ _DESCRIPTIONS = {
     "PRIMED": "an update such as x'=1",
     "RELATION": "a comparison",
 }
+_WORD = re.compile(r"[^\W\d]\w*")
 _OPERATORS = {"PLUS", "MINUS", "TIMES", "OVER", "POWER", "AND", "OR", "IFF", "IMPLIES", "QUERY"}
 
 
@@ -176,6 +177,10 @@ class Parser:
                 if not lines:
                     token.line, token.column = None, last.start_pos + 1
                 token.source = source
+                # Where no name may stand, the lexer would split "rates" into "rate" and "s".
+                if last.value[-1].isalpha() and (rest := _WORD.match(text, last.end_pos)):
+                    word = last.update(value=last.value + rest[0])
+                    raise UnexpectedToken(word, set())  # type: ignore[no-untyped-call]
                 run.feed_token(token)
                 # Brackets that only open build no node, so `Builder.node` cannot count them.
                 if len(run.parser_state.state_stack) > 10 * MAX_NESTING:

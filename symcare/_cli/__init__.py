@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from symcare import __version__
 from symcare._cli import catalog
+from symcare._cli.messages import plain_warnings, say
 from symcare._errors import SymcareError
 from symcare._files import write_file
 
@@ -106,14 +107,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     sys.set_int_max_str_digits(0)  # an exact result can have thousands of digits
     try:
-        if (text := _run(arguments)) is not None:
+        with plain_warnings():
+            text = _run(arguments)
+        if text is not None:
             encoding = sys.stdout.encoding or "utf-8"
             print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except SymcareError as error:
-        print(f"symcare: {error}", file=sys.stderr)
+        say(error)
         return 1
     except KeyboardInterrupt:
-        print("symcare: interrupted", file=sys.stderr)
+        say("interrupted")
         return 130
     except BrokenPipeError:  # as in `symcare models | head -1`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

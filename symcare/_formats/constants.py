@@ -1,5 +1,7 @@
 """What a file's constants become: values or symbols. Every format follows these rules."""
 
+import functools
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -10,9 +12,12 @@ from symcare._errors import SymcareError, brief, suggest
 from symcare._parsing import arithmetic
 from symcare._parsing.arithmetic import Scalar
 from symcare._parsing.syntax import TextError
-from symcare._symbols import argument_name, rates
+from symcare._progress import progress
+from symcare._symbols import argument_name, rates, s, t
 
 T = TypeVar("T")
+
+RESERVED = {t.name: "time", s.name: "the Laplace variable"}
 
 
 class NeedsValueError(TextError):
@@ -23,14 +28,36 @@ class NeedsValueError(TextError):
         self.names = frozenset(names)
 
 
+class ReservedNameError(TextError):
+    """A constant would be a symbol that could not be told from `t` or `s`."""
+
+
+def giving(names: Iterable[str], value: str = "VALUE") -> str:
+    """The argument that sets these constants, in the one form that the command can reword."""
+    return "constants={" + ", ".join(f"{name!r}: {value}" for name in names) + "}"
+
+
 def needs_value(place: object, names: Iterable[str], why: str) -> NeedsValueError:
     listed = sorted(names)
     return NeedsValueError(
         place,
-        f"{' and '.join(listed)} must have a value, since {why}; give it one in constants, and "
-        "leave it out of symbolic",
+        f"{' and '.join(listed)} must have a value, since {why}; give it one with "
+        f"{giving(listed)}, and leave it out of symbolic",
         listed,
     )
+
+
+def gathered(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """`function` of each item. One error has all the names that need values, to save retries."""
+    results, errors = [], []
+    for item in items:
+        try:
+            results.append(function(item))
+        except NeedsValueError as error:
+            errors.append(error)
+    if errors:
+        raise NeedsValueError(errors[0], names=(name for e in errors for name in e.names))
+    return results
 
 
 def names_in(value: Scalar) -> frozenset[str]:
@@ -60,6 +87,7 @@ class Constants:
         if len(self._given) < len(given):
             raise SymcareError("constants has two spellings of one name; give each name once")
         self._kept = {self._key(name) for name in symbolic}
+        self._in_file: set[str] = set()
         self._pinned: set[str] = set()
         self._valued: set[str] = set()
         self._defaults: dict[Symbol, Expr] = {}
@@ -72,14 +100,14 @@ class Constants:
     def check_names(self, names: Iterable[str], source: str) -> None:
         """Refuse a name from the caller that is none of the file's `names`."""
         names = list(names)
-        keys = {self._key(name) for name in names}
+        self._in_file = {self._key(name) for name in names}
         for name in self._asked:
-            if self._key(name) not in keys:
+            if self._key(name) not in self._in_file:
                 raise SymcareError(f"{source} has no constant {name!r}; {suggest(name, names)}")
 
     def settle(self, read: Callable[[], T]) -> T:
         """Call `read`. With `symbolic=True`, constants that prove to need values get them back."""
-        while True:
+        for _ in progress(itertools.count(), "settling constants", self._all):
             self._valued.clear()
             self._defaults.clear()
             try:
@@ -90,18 +118,32 @@ class Constants:
                     raise
                 self._pinned |= keys
             else:
-                self._check_references()
-                return result
+                break
+        self._check_references()
+        return result
+
+    @functools.cached_property
+    def _references(self) -> list[tuple[str, str]]:
+        """Each constant that the caller gave, with each name that its value uses."""
+        return [
+            (key, name)
+            for key, value in self._given.items()
+            if isinstance(value, str | Expr)
+            for name in names_in(_values.exact(value, f"the constant {key}", self.symbols))
+        ]
+
+    def mentions(self, name: str) -> bool:
+        """Whether the name is anywhere in the caller's arguments."""
+        is_used = any(self._key(used) == self._key(name) for _, used in self._references)
+        return is_used or self.is_given(name) or self.is_named(name)
 
     def _check_references(self) -> None:
-        for key, value in self._given.items():
-            if isinstance(value, str | Expr):
-                for name in names_in(_values.exact(value, f"the constant {key}", self.symbols)):
-                    if self._key(name) in self._valued - {key}:
-                        raise SymcareError(
-                            f"the value given for {key} uses {name}, which has a value of its "
-                            f"own; add {name!r} to symbolic, or give a number"
-                        )
+        for key, name in self._references:
+            if self._key(name) in self._valued - {key}:
+                raise SymcareError(
+                    f"the value given for {key} uses {name}, which has a value of its own; add "
+                    f"{name!r} to symbolic, or give a number"
+                )
 
     def is_given(self, name: str) -> bool:
         return self._key(name) in self._given
@@ -117,13 +159,40 @@ class Constants:
     def is_kept(self, name: str) -> bool:
         """Whether a constant that has a value is to be a symbol, if it can."""
         key = self._key(name)
-        return key in self._kept or (self._all and key not in self._pinned)
+        return key in self._kept or (self._all and key not in self._pinned and name not in RESERVED)
 
-    def symbol(self, name: str) -> Symbol:
-        if name in ("t", "s"):
-            cause = "sc.t and sc.s go by those names; rename it, or give it a value in constants"
-            raise NeedsValueError(f"the constant {name} cannot be a symbol", cause, [name])
-        return self.symbols.get(name) or rates(name)
+    def _alias(self, name: str) -> str | None:
+        """The lone name that the caller gave as the value of a constant."""
+        value = self._given.get(self._key(name))
+        word = str(value).strip()
+        return word if isinstance(value, str | Symbol) and word.isidentifier() else None
+
+    def is_renamed(self, name: str) -> bool:
+        """Whether `t` or `s` is kept as a symbol under another name, with the file's default."""
+        return name in RESERVED and self.is_named(name) and self._alias(name) is not None
+
+    def allow_negative(self, name: str) -> None:
+        """Make the constant's symbol real and not a rate, unless its kind is already settled."""
+        alias = self._alias(name)
+        if alias and self._key(alias) not in self._in_file:
+            name = alias
+        if name not in RESERVED:
+            self.symbols.setdefault(name, Symbol(name, real=True))
+
+    def _symbol(self, name: str) -> Symbol:
+        if self.is_renamed(name):
+            return self.given(name)
+        if name not in RESERVED:
+            return self.symbols.get(name) or rates(name)
+        others = (f"{name}_{number}" for number in itertools.count(1))
+        other = next(x for x in others if self._key(x) not in self._in_file)
+        remedy = f"another name with {giving([name], repr(other))}"
+        if not self.is_named(name):
+            remedy = f"a value with {giving([name])} or, if only rates use it, {remedy}"
+        raise ReservedNameError(
+            f"the constant {name} cannot be a symbol, since {name} is {RESERVED[name]}; give it "
+            + remedy
+        )
 
     def truth(self, name: str) -> bool:
         """The value that the caller gave to a Boolean constant."""
@@ -140,16 +209,27 @@ class Constants:
         `keep` says that the file itself wants a symbol, with that value as its default.
         """
         key = self._key(name)
-        value = self.given(name) if key in self._given else written
+        is_given = key in self._given and not self.is_renamed(name)
+        value = self.given(name) if is_given else written
         if value is None:
-            return self.symbol(name)
+            return self._symbol(name)
         # A constant that is written in terms of symbols follows them, unless it is named.
         free = real and key not in self._given and not arithmetic.is_symbolic(value)
         if key in self._kept or (free and (keep or (self.is_kept(name) and value >= 0))):
-            symbol, default = self.symbol(name), self.at_defaults(value)
+            default = self.at_defaults(value)
+            if default is None and is_given and str(value) != name:
+                raise SymcareError(
+                    f"{name} cannot be both a symbol and {brief(value)}; leave it out of symbolic"
+                )
+            if default is not None and default < 0 and not keep:
+                self.allow_negative(name)
+            symbol = self._symbol(name)
             if default is not None:
                 if default < 0 and symbol.is_nonnegative:
-                    raise SymcareError(f"{name} is negative, and a symbol cannot be; leave it out")
+                    raise SymcareError(
+                        f"{name} is negative, and a symbol of its kind cannot be; make it real, "
+                        "or give it a value of 0 or more"
+                    )
                 self._defaults[symbol] = default
             return symbol
         if name not in names_in(value):

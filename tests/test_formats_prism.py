@@ -7,6 +7,9 @@ from sympy import Rational
 
 import symcare as sc
 from symcare._formats.prism import explore
+from symcare._formats.prism.system import System
+
+pytestmark = pytest.mark.filterwarnings("error::symcare.SymcareWarning")
 
 RAID = Path(__file__).parent / "data" / "models" / "raid.sm"
 fr, rr, a, b = sc.rates("fr rr a b")
@@ -92,6 +95,98 @@ def test_renaming_reaches_into_formulas_and_globals_are_shared(load):
         module X x : [0..1]; [] up & g=0 -> a : (x'=1) & (g'=1); endmodule"""
     )
     assert rates_of(chain) == {((0, 0, 0), (1, 1, 0)): b, ((0, 0, 0), (1, 0, 1)): a}
+
+
+@pytest.mark.parametrize(
+    ("rate", "renaming", "value"),
+    [
+        ("min(3, 8)", "min=max", 8),
+        ("max(3, 8) + 10*min(1, 2)", "min=max, max=min", 23),
+        ("func(floor, 2.5)", "floor=ceil", 3),
+        ("inner", "ceil=floor", 2),
+        ("pow(8, 2) + 3^2", "pow=log", 12),
+    ],
+)
+def test_functions_are_renamed(load, rate, renaming, value):
+    chain = load(
+        "formula inner = ceil(2.5);"
+        + module(f"[] x=0 -> {rate} : (x'=1);")
+        + f"module N = M [x=y, {renaming}] endmodule"
+    )
+    assert rates_of(chain)[(0, 0), (0, 1)] == value
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_renaming_of_a_renaming(load, order):
+    modules = [
+        "module X x : [0..top]; [ax] x<top & g -> min(a, 9) : (x'=top); endmodule",
+        "module Y = X [x=y, a=b, ax=ay, min=max] endmodule",
+        "module Z = Y [y=z, b=c, ay=az, top=two, g=h] endmodule",
+    ]
+    chain = load(
+        "const a=1; const b=20; const c=300; const top=1; const two=2; global g : bool init true;"
+        "global h : bool init true;" + " ".join(modules[::order])
+    )
+    first = {(to.x, to.y, to.z): r for at, to, r in chain.transitions if at == chain.states[0]}
+    assert (len(chain.states), first) == (8, {(1, 0, 0): 1, (0, 1, 0): 20, (0, 0, 2): 300})
+
+
+def test_a_renaming_with_no_effect_is_pointed_out(load):
+    text = "const a=1; const b=2; const c=3*a;" + module("[] x=0 -> c : (x'=1);")
+    with pytest.warns(sc.SymcareWarning, match="N renames a, which M does not use"):
+        assert set(rates_of(load(text + "module N = M [x=y, a=b] endmodule")).values()) == {3}
+    assert len(load(text + "module N = M [x=y, y=x] endmodule").states) == 4
+
+
+@pytest.mark.parametrize(
+    "name", ["ma", "lts", "smg", "player", "observable", "imdp", "initial", "systems", "rate_1"]
+)
+def test_names_that_look_like_keywords(load, name):
+    chain = load(
+        f"""global g : bool; module {name} x : bool; {name} : bool;
+        [{name}] !{name} -> ({name}'=true); endmodule rewards {name} : 1; endrewards""",
+        failed=name,
+    )
+    assert chain.mttf().expr == 1
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        "1/x > 1e300 & -1/x < -1e300 & 1/x = 2/x & 1/x = big",
+        "!(x/x < 1) & !(x/x >= 1) & !(x/x = x/x) & x/x != x/x",
+        "1/(1/x) = 0 & 1/x - 5 = 1/x & 1/x - 1/x != 0 & !(x * (1/x) <= 0)",
+        "min(1/x, 3) = 3 & max(-1/x, 3) = 3 & max(3, 1/x) = big",
+        "1/(-x) > 0 & 1/(x * -2) > 0 & 1/(x * -2 * 0.5) > 0",
+        "1/(x * -2.0) < 0 & 1/(-(x/2)) < 0 & 1/(x/-2 + 0) > 0 & 1/(x/-2 - 0) < 0",
+        "x/-2 = 0 & floor(x/-2) = 0 & x/-2 + 0.5 = 0.5",
+        "pow(x/1, -1) = big & pow(x/-1, -3) = -big & pow(x/-1, -2) = big & pow(x, 0) = 1",
+        "pow(0.5, big) = 0 & pow(big, -1) = 0 & pow(-big, 3) = -big & pow(1, big) != 1",
+        "log(x, 2) = -big & log(big, 2) = big & log(2, 1) = big & !(log(x - 1, 2) < big)",
+        "!(pow(x - 4, 0.5) < big) & (x/x > 0 ? false : true)",
+    ],
+)
+def test_infinity_and_nan_follow_doubles(load, truth):
+    text = "const double big = 1/0;" + module(f"[] x=0 & {truth} -> (x'=1);")
+    chain = load(text + f'label "failed" = x=0 & {truth};')
+    assert (chain.states, chain.failed) == (((0,), (1,)), {(0,)})
+
+
+def test_infinity_may_be_a_step_to_a_finite_rate_or_update(load):
+    chain = load(
+        "const double a;"
+        + module("[] x=0 -> min(a, 1/x) + a/(1/x) : (x'=1/x > 5 ? min(2, 1/x) : 1) + x/-1 : true;")
+    )
+    assert rates_of(chain) == {((0,), (2,)): a}
+
+
+def test_a_guard_with_a_whole_number_in_disguise(load):
+    assert len(load(module("[] x = log(0.25, 0.5) - 2 -> (x'=1);")).states) == 2
+
+
+def test_a_time_bound_that_no_rate_uses_may_be_named_t(load):
+    text = "const double t; const double hours = t/60; const double days = hours/24;"
+    assert len(load(text + module("[] x=0 -> (x'=1);")).states) == 2
 
 
 def test_a_move_that_cannot_happen_is_not_range_checked(load):
@@ -202,6 +297,24 @@ def test_bad_options(options, message):
         (module() + "module N = M [a=b] endmodule", "must rename the variable x"),
         (module() + "module N = K [x=y] endmodule", "no module K"),
         (module() + "module N x : bool; endmodule", "declared twice"),
+        (module() + "module N = M [x=y] endmodule module O = N [x=z] endmodule", "variable y"),
+        (module() + "module N = O [x=y] endmodule module O = N [y=x] endmodule", "of itself"),
+        (
+            "formula f = 1; formula g = 2; formula h = f;"
+            + module("[] true -> h : true;")
+            + "module N = M [x=y, f=g] endmodule",
+            "the formula f cannot be renamed",
+        ),
+        (
+            module("[] x=0 -> min(1,2) : true;") + "module N = M [x=y, min=z] endmodule",
+            "'z' is not",
+        ),
+        ("rates = 1;" + module(), "unexpected 'rates'"),
+        (module("[] true -> 0/x : true;"), "rate is undefined"),
+        ("const double a;" + module("[] true -> a/x : true;"), "division by zero"),
+        (module("[] floor(1/x) > 0 -> true;"), "number to round is infinite"),
+        (module("[] true -> (x'=1/x);"), "x would become inf"),
+        (module() + "rewards true : 1/x; endrewards", "reward is infinite"),
         ("module M x : [0..2] init 3; endmodule", "starts at 3"),
         ("formula f = g; formula g = f;" + module("[] f -> true;"), "defined by itself"),
         (module("[go] true -> true;") + "rewards [goo] true : 1; endrewards", "mean 'go'"),
@@ -233,6 +346,14 @@ def test_formulas_that_double_are_not_written_out(load):
     doubling = "".join(f"formula f{n + 1} = f{n} + f{n};" for n in range(50))
     chain = load(f"formula f0 = x + 1; {doubling}" + module("[] x=0 -> f50 : (x'=1);"))
     assert rates_of(chain) == {((0,), (1,)): 2**50}
+
+
+def test_constants_that_need_values_are_found_together(load, monkeypatch):
+    tries = []
+    monkeypatch.setattr(explore, "System", lambda *x: tries.append(x) or System(*x))
+    constants = "".join(f"const double c{n} = {n}; formula f{n} = x > c{n};" for n in range(30))
+    load(constants + module(*(f"[] f{n // 2} -> true;" for n in range(60))), symbolic=True)
+    assert len(tries) == 2
 
 
 def test_an_endless_model_meets_the_limit(load, monkeypatch):

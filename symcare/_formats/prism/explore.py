@@ -11,7 +11,8 @@ from sympy import Expr
 from symcare import _values
 from symcare._errors import TooLargeError, suggest
 from symcare._formats.constants import Constants
-from symcare._formats.prism import syntax
+from symcare._formats.prism import doubles, syntax
+from symcare._formats.prism.renaming import written_out
 from symcare._formats.prism.system import System
 from symcare._formats.prism.terms import Term, Values, memoised
 from symcare._markov import MAX_STATES, Chain, Reward
@@ -31,9 +32,10 @@ def read(
     file = syntax.parse_model(text, source)
     declared = [d.name for d in file.definitions if d.kind not in ("formula", "label")]
     constants.check_names(declared, source)
+    modules = written_out(file)
 
     def compile_all() -> tuple[System, dict[str, dict[str | None, _Amount]], Any, Any]:
-        system = System(file, constants)
+        system = System(file, modules, constants)
         amounts = _reward_amounts(file, system)
         everything = frozenset(range(len(system.start)))
         system.scope.built_in_labels = {
@@ -132,7 +134,7 @@ def _total(items: list[tuple[Term, Term]], rewards: syntax.Rewards) -> _Amount:
     def total(state: Values) -> Expr:
         earned = [value.at(state) for guard, value in items if guard.at(state)]
         with at(rewards.place):
-            return exact(arithmetic.add(earned))
+            return exact(arithmetic.add([doubles.finite(x, "the reward") for x in earned]))
 
     return memoised(total, {index for item in items for term in item for index in term.reads})
 

@@ -10,14 +10,15 @@ from symcare._errors import SymcareError
 from symcare._parsing.syntax import Builder, Node, Parser, Place, TextError
 
 _GRAMMAR = r"""
-file: (model_type | constant | formula | label | _global | module | renamed | rewards | refused)*
+file: (model_type | constant | formula | label | shared | module | renamed | rewards | refused)*
 model_type: MODEL_TYPE
 constant: "const" [type] NAME ["=" expr] ";" | "const"? old_type NAME ["=" expr] ";"
 !type: "int" | "double" | "bool"
 !old_type: "rate" | "prob"
 formula: "formula" NAME "=" expr ";"
 label: "label" STRING "=" expr ";"
-_global: "global" variable
+// A rule of its own, so that the words that may follow it are no keywords within a module.
+shared: "global" NAME ":" domain ["init" expr] ";" -> variable
 variable: NAME ":" domain ["init" expr] ";"
 domain: "[" expr ".." expr "]" | BOOL | INT | CLOCK
 module: "module" NAME (variable | command | invariant)* "endmodule"

@@ -1,25 +1,25 @@
 """The parallel composition of a PRISM model's modules: the moves out of each state."""
 
+import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from sympy import Expr
 
 from symcare import _values
 from symcare._errors import TooLargeError, brief, suggest
-from symcare._formats.constants import Constants
-from symcare._formats.prism import syntax
+from symcare._formats.constants import Constants, gathered
+from symcare._formats.prism import doubles, syntax
 from symcare._formats.prism.terms import Scope, Term, Values, fixed, memoised
 from symcare._formats.states import state_type
 from symcare._parsing import arithmetic
 from symcare._parsing.arithmetic import Scalar
 from symcare._parsing.syntax import Node, Place, TextError, at
+from symcare._progress import progress
 
-MAX_VARIABLES = 250
-MAX_COMMANDS = 200_000
 MAX_MOVES = 100_000
 """Out of one state, by one action."""
 
@@ -44,8 +44,9 @@ class System:
     product once.
     """
 
-    def __init__(self, file: syntax.File, constants: Constants) -> None:
-        modules = _written_out(file)
+    def __init__(
+        self, file: syntax.File, modules: list[syntax.Module], constants: Constants
+    ) -> None:
         declared: list[tuple[syntax.Variable, str, dict[str, str]]]
         declared = [(variable, "", {}) for variable in file.globals] + [
             (variable, module.name, module.renaming)
@@ -75,8 +76,9 @@ class System:
         self._products: dict[tuple[int, ...], int] = {}
         self.sharers: dict[str, int] = defaultdict(int)
         self._modules = []
-        for module in modules:
-            commands = [self._command(c, module, scopes[module.name]) for c in module.commands]
+        for module in progress(modules, "reading modules"):
+            build = functools.partial(self._command, module=module, scope=scopes[module.name])
+            commands = gathered(build, module.commands)
             for action in {command.action for command in commands}:
                 self.sharers[action] += 1
             self._modules.append(_enabled(commands))
@@ -154,7 +156,9 @@ class System:
     def _number(self, rate: Scalar, place: object) -> int:
         if rate not in self._numbers:
             with at(place):
-                self.rates.append(_values.nonnegative(arithmetic.to_sympy(rate), "the rate"))
+                expr = doubles.finite(rate, "the rate")
+                is_plain = _values.plainly_nonnegative(expr)
+                self.rates.append(expr if is_plain else _values.nonnegative(expr, "the rate"))
             self._numbers[rate] = len(self.rates) - 1
         return self._numbers[rate]
 
@@ -228,40 +232,3 @@ def _enabled(commands: list[_Command]) -> Callable[[Values], list[tuple[str, lis
         return list(by_action.items())
 
     return memoised(enabled, {index for command in commands for index in command.guard.reads})
-
-
-def _written_out(file: syntax.File) -> list[syntax.Module]:
-    """The modules, each renamed one with the text of its base."""
-    modules = file.modules
-    named: dict[str, syntax.Module] = {}
-    for module in modules:
-        if named.setdefault(module.name, module) is not module:
-            raise TextError(module.place, f"the module {module.name} is defined twice; rename one")
-    written = [_with_base(module, named) if module.base else module for module in modules]
-    for count, limit, what in (
-        (
-            len(file.globals) + sum(len(module.variables) for module in written),
-            MAX_VARIABLES,
-            "variables",
-        ),
-        (sum(len(module.commands) for module in written), MAX_COMMANDS, "commands"),
-    ):
-        if count > limit:
-            raise TooLargeError(
-                f"{modules[0].place.source} has {count:,} {what}, past the limit of {limit:,}; "
-                "make the model smaller"
-            )
-    return written
-
-
-def _with_base(module: syntax.Module, named: Mapping[str, syntax.Module]) -> syntax.Module:
-    base = named.get(module.base or "")
-    if base is None:
-        remedy = suggest(module.base, named)
-        raise TextError(module.place, f"there is no module {module.base} to rename; {remedy}")
-    if base.base:
-        raise TextError(module.place, f"{base.name} is itself a renaming; rename {base.base}")
-    for variable in base.variables:
-        if variable.name not in module.renaming:
-            raise TextError(module.place, f"{module.name} must rename the variable {variable.name}")
-    return module._replace(variables=base.variables, commands=base.commands)

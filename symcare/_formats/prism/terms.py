@@ -1,16 +1,16 @@
 """PRISM expressions as functions of the state, built from closures."""
 
-import math
+import contextlib
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from symcare._errors import SymcareError, brief, suggest
-from symcare._formats.constants import Constants, names_in, needs_value
+from symcare._formats.constants import RESERVED, Constants, ReservedNameError, names_in, needs_value
+from symcare._formats.prism import doubles
 from symcare._formats.prism.syntax import Definition, File
 from symcare._parsing import arithmetic
-from symcare._parsing.arithmetic import Function, Scalar
+from symcare._parsing.arithmetic import Scalar
 from symcare._parsing.syntax import MAX_NESTING, Node, Place, TextError, at
 
 Values: TypeAlias = tuple[Any, ...]
@@ -32,6 +32,8 @@ class Term(NamedTuple):
     requires: tuple[int, Any] | None = None
     """A variable, and the one value of it at which a condition can hold."""
     variable: int | None = None
+    double: bool = False
+    """Whether its type in PRISM is double, so that its zero has a sign."""
 
 
 def fixed(value: Any) -> Term:
@@ -55,22 +57,6 @@ def memoised(function: Callable[[Values], T], reads: Iterable[int]) -> Callable[
     return recall
 
 
-def _modulo(i: Scalar, n: Scalar) -> int:
-    if not (isinstance(i, int) and isinstance(n, int) and n > 0):
-        raise SymcareError(f"mod({brief(i)}, {brief(n)}) is undefined; give integers, with n > 0")
-    return i % n
-
-
-_FUNCTIONS = {
-    "min": Function(arithmetic.least, 2, math.inf),
-    "max": Function(arithmetic.greatest, 2, math.inf),
-    "floor": Function(arithmetic.floor),
-    "ceil": Function(lambda x: -arithmetic.floor(-x)),
-    "round": Function(lambda x: arithmetic.floor(arithmetic.add([x, Fraction(1, 2)]))),
-    "pow": Function(arithmetic.power, 2, 2),
-    "mod": Function(_modulo, 2, 2),
-    "log": Function(arithmetic.log, 2, 2),
-}
 _ROUNDING = ("floor", "ceil", "round", "mod")
 _RELATIONS = {
     "=": operator.eq,
@@ -105,10 +91,14 @@ class Scope:
         self.built_in_labels: dict[str, Term] = {}
         # In the order written, so that a long run of definitions needs no deep recursion.
         for definition in self._definitions.values():
-            if definition.kind != "formula" and (
-                definition.value or constants.is_given(definition.name)
-            ):
+            if definition.kind == "formula":
+                continue
+            if constants.is_named(definition.name) and definition.name in RESERVED:
                 self._defined(definition, definition.place, 0)
+            elif definition.value or constants.is_given(definition.name):
+                # One that follows a time bound t, which only properties use, does no harm.
+                with contextlib.suppress(ReservedNameError):
+                    self._defined(definition, definition.place, 0)
 
     def renamed(self, renaming: Mapping[str, str]) -> "Scope":
         scope = object.__new__(Scope)
@@ -131,7 +121,10 @@ class Scope:
         """A value of a variable, which can hold no symbol."""
         term = self.condition(node) if boolean else self.number(node)
         _refuse_symbols([term], node.place, "it shapes the state space")
-        return term
+        value = term.at
+        return (
+            term._replace(at=lambda state: doubles.unsigned(value(state))) if term.double else term
+        )
 
     def _compile(self, node: Node, level: int) -> Term:
         if level > _MAX_DEPTH:
@@ -140,7 +133,8 @@ class Scope:
         match node.kind:
             case "number":
                 with at(node.place):
-                    return fixed(arithmetic.literal(node.text))
+                    value = arithmetic.literal(node.text)
+                return fixed(value)._replace(double=not node.text.isdigit())
             case "truth":
                 return fixed(node.text == "true")
             case "name":
@@ -162,10 +156,9 @@ class Scope:
         if node.text in _RELATIONS:
             return self._relation(node, level)
         terms = [self.number(arg, level) for arg in node.args]
-        if node.text == "^":
-            return _apply(node, terms, arithmetic.power, False)
-        fold = arithmetic.multiply if node.kind == "product" else arithmetic.add
-        return _apply(node, terms, lambda *values: fold(values, node.text), False)
+        return _apply(node, terms, _operation(node, terms), False)._replace(
+            double="/" in node.text or any(term.double for term in terms)
+        )
 
     def _name(self, node: Node, level: int) -> Term:
         # PRISM writes formulas out before it renames, so a renaming reaches into them.
@@ -201,22 +194,28 @@ class Scope:
             if key in self._open:
                 raise TextError(place, f"{definition.name} is defined by itself; break the cycle")
             self._open.add(key)
-            if definition.kind in ("formula", "label"):
-                assert definition.value is not None
-                build = self.condition if definition.kind == "label" else self._compile
-                term = build(definition.value, level)
-                if not term.fixed and term.variable is None:
-                    term = term._replace(at=memoised(term.at, term.reads), depth=term.depth + 1)
-            else:
-                with at(definition.place):
-                    term = fixed(self._constant(definition, level))
-            self._terms[key] = term
+            try:
+                self._terms[key] = self._definition(definition, level)
+            finally:
+                self._open.remove(key)
         return self._terms[key]
+
+    def _definition(self, definition: Definition, level: int) -> Term:
+        if definition.kind not in ("formula", "label"):
+            with at(definition.place):
+                value = self._constant(definition, level)
+            return fixed(value)._replace(double=definition.kind == "double")
+        assert definition.value is not None
+        build = self.condition if definition.kind == "label" else self._compile
+        term = build(definition.value, level)
+        if term.fixed or term.variable is not None:
+            return term
+        return term._replace(at=memoised(term.at, term.reads), depth=term.depth + 1)
 
     def _constant(self, definition: Definition, level: int) -> Any:
         kind, name, tree, place = definition
         constants, written = self._constants, None
-        if tree is not None and not constants.is_given(name):
+        if tree is not None and (constants.is_renamed(name) or not constants.is_given(name)):
             term = (self.condition if kind == "bool" else self.number)(tree, level)
             if term.reads:
                 raise TextError(place, f"the constant {name} reads a variable; make it a formula")
@@ -225,7 +224,14 @@ class Scope:
             if constants.is_named(name) or (written is None and not constants.is_given(name)):
                 raise needs_value(place, [name], "it is true or false")
             return constants.truth(name) if written is None else written
-        value = constants.resolve(name, written, real=kind == "double")
+        if not isinstance(plain := doubles.unsigned(written), float):
+            value = constants.resolve(name, plain, real=kind == "double")
+            if kind == "double" and value == 0 == plain:
+                value = written  # which may be −0
+        elif constants.is_named(name):
+            raise needs_value(place, [name], "it is not finite")
+        else:
+            value = written
         if kind == "int" and not (isinstance(value, int) or names_in(value)):
             raise TextError(place, f"{name} is an int, but is {brief(value)}; give a whole number")
         return value
@@ -235,20 +241,24 @@ class Scope:
         yes = self._compile(node.args[1], level)
         no = (self.condition if yes.boolean else self.number)(node.args[2], level)
         if test.fixed:
-            return yes if test.at(()) else no
-        p, a, b = test.at, yes.at, no.at
-        return _combine(node, [test, yes, no], lambda s: a(s) if p(s) else b(s), yes.boolean)
+            term = yes if test.at(()) else no
+        else:
+            p, a, b = test.at, yes.at, no.at
+            term = _combine(node, [test, yes, no], lambda s: a(s) if p(s) else b(s), yes.boolean)
+        return term._replace(double=yes.double or no.double)
 
     def _call(self, node: Node, level: int) -> Term:
         name, args = node.text, node.args
         if name == "func" and args[0].kind == "name":  # the old form, func(floor, x)
             name, args = args[0].text, args[1:]
+        name = self._renaming.get(name, name)
         with at(node.place):
-            function = arithmetic.find_function(name, len(args), _FUNCTIONS)
+            function = arithmetic.find_function(name, len(args), doubles.FUNCTIONS)
         terms = [self.number(arg, level) for arg in args]
         if name in _ROUNDING:
             _refuse_symbols(terms, node.place, f"{name} makes an integer of it")
-        return _apply(node, terms, function.apply, False)
+        double = name == "log" or (name not in _ROUNDING and any(term.double for term in terms))
+        return _apply(node, terms, function.apply, False)._replace(double=double)
 
     def _relation(self, node: Node, level: int) -> Term:
         equality = node.text in ("=", "!=")
@@ -260,12 +270,24 @@ class Scope:
         def compare(a: Scalar, b: Scalar) -> bool:
             if isinstance(a, int) and isinstance(b, int):
                 return bool(relation(a, b))
-            return bool(relation(arithmetic.sign(arithmetic.add([a, b], "+-")), 0))
+            return bool(relation(doubles.order(a, b), 0))
 
         term = _apply(node, [left, right], compare, True)
-        if node.text == "=" and left.variable is not None and right.fixed:
-            return term._replace(requires=(left.variable, right.at(())))
+        value = right.at(()) if right.fixed else None
+        if node.text == "=" and left.variable is not None and isinstance(value, int):
+            return term._replace(requires=(left.variable, value))
         return term
+
+
+def _operation(node: Node, terms: Sequence[Term]) -> Callable[..., Scalar]:
+    if node.text == "^":
+        return doubles.power
+    if node.kind != "product":
+        double = any(term.double for term in terms)
+        return lambda *values: doubles.add(values, node.text, double)
+    is_double = [term.double or sign == "/" for term, sign in zip(terms, node.text, strict=True)]
+    integers = [*is_double, True].index(True)
+    return lambda *values: doubles.multiply(values, node.text, integers)
 
 
 def _too_deep(place: Place) -> TextError:

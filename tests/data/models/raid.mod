@@ -7,5 +7,6 @@ rr = 1/8;       (* repairs in an hour *)
 2,1 = FAST rr;
 IF N > 1 THEN 2,3 = (N-1)*fr;
 
+START = 1;
 TIME = 100;
 POINTS = 10;

@@ -1,0 +1,158 @@
+"""The grammar of SURE files, and the statements that it gives."""
+
+import functools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lark import Token
+
+from symcare._errors import TooLargeError, brief
+from symcare._markov import MAX_STATES
+from symcare._parsing.syntax import MAX_NESTING, Builder, Node, Parser, Place, TextError
+
+_COMMENT = re.compile(r"\(\*[\s\S]*?(\*\)|\Z)|\{[^}]*(\}|\Z)")
+_PLAIN_TRANSITION = re.compile(r";\s*+([0-9]{1,18})\s*+,\s*+([0-9]{1,18})\s*+=")
+
+_COMMANDS = "RUN|EXIT|SHOW|CALC|PLOT|ORPROB|HELP|DEBUG|LINEAR|LEE|CLEAR|READ0?"
+# A command runs to its semicolon. Without one it ends with its line, as at SURE's prompt.
+_ARGUMENTS = (
+    rf"((?!\b({_COMMANDS}|IF|INPUT|INITIAL_PROBS?|PRUNESTATES)\b)[^;=])*+(?=;|\Z)"
+    r"|[^;=\n]*+(?!=)"
+)
+
+_GRAMMAR = rf"""
+file: (statement? ";" | command)* statement?
+?statement: NAME "=" expr -> define
+    | NAME "=" expr "TO"i TIMES? expr ("BY"i expr)? -> sweep
+    | NUMBER "," NUMBER "=" "FAST"i? expr -> transition
+    | NUMBER "," NUMBER "=" SEMI_MARKOV -> semi_markov
+    | HOLDING_TIME -> semi_markov
+    | "IF"i expr RELATION expr "THEN"i [statement] -> conditional
+    | "INPUT"i NAME (","? NAME)* -> input
+    | INITIAL "(" initial ("," initial)* ")" -> initial_probs
+    | PRUNESTATES -> prune_states
+command: COMMAND | "IF"i expr RELATION expr "THEN"i command -> conditional
+initial: NUMBER ":" (expr | interval)
+interval: "(" expr "," expr ")" | "[" expr "," expr "]"
+?expr: sum
+%extend atom: "[" expr "]" -> group
+
+%override NUMBER: /([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0-9]+)?/
+RELATION: "<=" | ">=" | "<>" | "<" | ">" | "="
+SEMI_MARKOV: /[<@][^;]*/
+HOLDING_TIME: /@[^;]*/
+INITIAL.2: /INITIAL_PROBS?\b/i
+PRUNESTATES.2: /PRUNESTATES\b\s*=?[^;=]*|PRUNESTATE\b\s*+=?[\s(),0-9]*+(?=;|\Z)/i
+COMMAND.2: /({_COMMANDS})\b(?!\s*=)({_ARGUMENTS})/i
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    """The `values` of a sweep are the ends of its range."""
+
+    kind: str
+    place: Place
+    names: tuple[str, ...] = ()
+    states: tuple[int, ...] = ()
+    values: tuple[Node, ...] = ()
+    conditions: tuple[Node, ...] = ()
+
+    def used(self) -> Iterator[str]:
+        """The names in its expressions."""
+        for tree in (*self.conditions, *self.values):
+            yield from (node.text for node in tree.walk() if node.kind == "name")
+
+
+class _Builder(Builder):
+    def file(self, parts: list[Statement | None]) -> list[Statement]:
+        return [part for part in parts if part]
+
+    def number(self, parts: list[Token]) -> Node:
+        return self.node("number", parts[0].lower().replace("d", "e"), [], self.place(parts[0]))
+
+    def _state(self, token: Token) -> int:
+        if not token.isdigit() or len(token) > 18:
+            raise TextError(self.place(token), f"{brief(token)} is no state; give a whole number")
+        return int(token)
+
+    def define(self, parts: list[Any]) -> Statement:
+        return Statement("define", self.place(parts[0]), (str(parts[0]),), values=(parts[1],))
+
+    def sweep(self, parts: list[Any]) -> Statement:
+        ends = tuple(part for part in parts if isinstance(part, Node))[:2]
+        return Statement("sweep", self.place(parts[0]), (str(parts[0]),), values=ends)
+
+    def input(self, parts: list[Token]) -> Statement:
+        return Statement("define", self.place(parts[0]), tuple(map(str, parts)))
+
+    def transition(self, parts: list[Any]) -> Statement:
+        states = (self._state(parts[0]), self._state(parts[1]))
+        return Statement("transition", self.place(parts[0]), states=states, values=(parts[2],))
+
+    def semi_markov(self, parts: list[Token]) -> Statement:
+        return Statement("semi-Markov", self.place(parts[-1]))
+
+    def conditional(self, parts: list[Any]) -> Statement | None:
+        inner: Statement | None = parts[3]
+        if inner is None:
+            return None
+        if len(inner.conditions) >= MAX_NESTING:
+            raise TextError(inner.place, f"IF nests past the limit of {MAX_NESTING}; flatten it")
+        return replace(inner, conditions=(self.infix(parts[:3]), *inner.conditions))
+
+    def initial(self, parts: list[Any]) -> tuple[int, Node | None]:
+        return self._state(parts[0]), parts[1]
+
+    def interval(self, parts: list[Node]) -> None:
+        return None
+
+    def initial_probs(self, parts: list[Any]) -> Statement:
+        states, values = zip(*parts[1:], strict=True)
+        if None in values:
+            return Statement("bounds", self.place(parts[0]))
+        return Statement("initial", self.place(parts[0]), states=states, values=values)
+
+    def prune_states(self, parts: list[Token]) -> Statement:
+        states = tuple(map(int, re.findall(r"\b[0-9]{1,18}\b", parts[0])))
+        return Statement("prune", self.place(parts[0]), states=states)
+
+    def command(self, parts: list[Token]) -> Statement | None:
+        """Nothing, for a command that only prints or that only tunes SURE's solver."""
+        word, place = re.split(r"\W", parts[0])[0].upper(), self.place(parts[0])
+        kind = {"RUN": "run", "EXIT": "run", "CLEAR": "clear", "READ": "read", "READ0": "read"}
+        return Statement(kind[word], place) if word in kind else None
+
+
+@functools.cache
+def _parser() -> Parser:
+    return Parser(_GRAMMAR, _Builder(), "file")
+
+
+def parse(text: str, source: str) -> list[Statement]:
+    text = _without_comments(text, source)
+    # Parsing so long a file takes far more time than counting its states.
+    if len({int(x) for pair in _PLAIN_TRANSITION.findall(text) for x in pair}) > MAX_STATES:
+        raise TooLargeError(
+            f"{source} is past the limit of {MAX_STATES:,} states; prune the model, or merge states"
+        )
+    statements: list[Statement] = _parser().parse(text, source, "file")
+    return statements
+
+
+def _without_comments(text: str, source: str) -> str:
+    """Spaces take their place, so that lines and columns hold."""
+
+    def blank(comment: re.Match[str]) -> str:
+        if not (comment[1] or comment[2]):
+            start = comment.start()
+            place = Place(
+                source, text.count("\n", 0, start) + 1, start - text.rfind("\n", 0, start)
+            )
+            closer = "}" if text[start] == "{" else "*)"
+            raise TextError(place, f"this comment never ends; close it with {closer}")
+        return "\n".join(" " * len(line) for line in comment[0].split("\n"))
+
+    return _COMMENT.sub(blank, text)

@@ -1,4 +1,5 @@
 import math
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -221,3 +222,54 @@ def examples():
 @pytest.mark.parametrize("model", list(examples()))
 def test_blocks_and_systems_load_back_equal(model, tmp_path):
     assert saved(model, tmp_path) == model
+
+
+def namesakes():
+    pump, valve = blocks.Component("pump", lam), blocks.Component("valve", mu)
+    yield blocks.series(pump, valve, name="pump")
+    yield blocks.standby(pump, valve, name="valve")
+    yield blocks.parallel(blocks.series(pump, valve), pump, name="part")
+    yield blocks.series(sc.Chain([(0, 1, mu)], 0, [1], name="plant"), pump, name="plant")
+    yield blocks.series(blocks.parallel(pump, valve, name="pump"), valve, name="pump_2")
+
+
+@pytest.mark.parametrize("block", list(namesakes()))
+def test_a_block_saves_even_if_a_part_has_its_name(block, tmp_path):
+    again = saved(block, tmp_path)
+    assert (again, again.name) == (block, block.name)
+    assert [part.name for part in again.parts] == [part.name for part in block.parts]
+    # The first release reads the file only if no part's key is the name of the whole.
+    assert block.name not in tomllib.loads((tmp_path / "saved.toml").read_text())["parts"]
+
+
+def test_a_part_may_have_the_name_of_the_whole(load):
+    block = load('name = "a"\n[block]\nseries = ["a"]\n[parts]\na = { rate = 2 }')
+    assert block.mttf().expr == sympy.Rational(1, 2)
+
+
+@pytest.mark.parametrize(
+    ("rate", "value"), [("1 + abs(x) - x", 7), ("sqrt(x^2)", 3), ("binomial(2 - x, 2)", 10)]
+)
+def test_a_constant_has_its_value_within_a_function(load, rate, value):
+    text = UNIT.replace('"x"', f'"{rate}"')
+    assert load("constants.x = -3\n" + text).transitions[0][2] == value
+    assert load(text, constants={"x": -3}).transitions[0][2] == value
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("defaults.y = 1", "line 2, column 1: nothing in the model uses y"),
+        ('symbols.y = "real"', "uses y"),
+        ("constants.t = 100", "uses t"),
+        ('time = "x"', "no default time"),
+    ],
+)
+def test_an_entry_with_no_effect_is_pointed_out(load, entry, message):
+    with pytest.warns(sc.SymcareWarning, match=message):
+        load(f"{entry}\n{UNIT}")
+
+
+def test_t_cannot_be_both_time_and_a_constant(load):
+    with pytest.raises(sc.SymcareError, match="rename the constant"):
+        load('constants.t = 2\n[block]\nname = "a"\nreliability = "exp(-t)"')

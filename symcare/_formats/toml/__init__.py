@@ -5,7 +5,7 @@ from typing import Any
 from sympy import Expr
 
 from symcare import _values
-from symcare._errors import SymcareError, TooLargeError, brief
+from symcare._errors import SymcareError, TooLargeError, brief, warn
 from symcare._formats.constants import Constants
 from symcare._formats.text import MAX_BYTES
 from symcare._formats.toml import chains, document, layout, systems
@@ -42,19 +42,27 @@ def read(
         raise TextError(root, "a file holds one model; give one of [chain], [block] and [care]")
     if "chain" not in top and not (failed is None and unsafe is None):
         raise SymcareError(f"{source} holds no chain, so it has no states to call failed or unsafe")
-    return constants.settle(lambda: _build(top, source, failed, unsafe, constants))
+    model, idle = constants.settle(lambda: _build(top, source, failed, unsafe, constants))
+    for remark in idle:
+        warn(remark)
+    return model
 
 
 def _build(
     top: dict[str, Item], source: str, failed: Any, unsafe: Any, constants: Constants
-) -> Model:
+) -> tuple[Model, list[str]]:
+    """The model, and a remark on each entry that has no effect on it."""
     reader = Reader(top, constants)
     parts = PartReader(top.get("parts"), reader)
     name = top["name"].expect(str, "a string") if "name" in top else ""
     time: dict[str, Expr] = {}
+    idle = []
     if "time" in top:
         value = constants.at_defaults(reader.value(top["time"], _values.nonnegative))
-        time = {} if value is None else {t.name: value}
+        if value is None:
+            idle.append(f"{top['time']}: time is no number, so there is no default time; give one")
+        else:
+            time = {t.name: value}
     model: Model
     if "chain" in top:
         arguments = chains.read(top["chain"], reader, failed, unsafe)
@@ -73,7 +81,7 @@ def _build(
             give_defaults(model, defaults)
     parts.check_all_used()
     constants.check_names(reader.names, source)
-    return model
+    return model, idle + reader.unused()
 
 
 def write(model: Any) -> bytes:
@@ -82,7 +90,7 @@ def write(model: Any) -> bytes:
             f"cannot save a {type(model).__name__}; give a chain, a block or a CARE II system"
         )
     writer = Writer()
-    parts = PartWriter(writer)
+    parts = PartWriter(writer, model.name)
     body = parts.table(model)
     if not body.keys() <= set(_MODELS):
         body = {"block": body, "parts": parts.parts}

@@ -1,18 +1,19 @@
 """The `[chain]` table."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from numbers import Integral
 from typing import Any
 
 from sympy import Expr, S
 
 from symcare import _values
-from symcare._errors import SymcareError, brief, suggest
+from symcare._errors import SymcareError, TooLargeError, brief, suggest
 from symcare._formats.states import State, select, state_type
 from symcare._formats.toml.document import Item
 from symcare._formats.toml.values import Reader, Writer
-from symcare._markov import Chain, Reward
+from symcare._markov import MAX_STATES, Chain, Reward
 from symcare._parsing.syntax import TextError, at
+from symcare._progress import progress
 
 _OPTIONAL = ("start", "start_probabilities", "failed", "unsafe", "states", "variables", "rewards")
 
@@ -35,6 +36,8 @@ class _States:
 
     def new(self, item: Item) -> Hashable:
         self.known[state := self._read(item)] = None
+        if len(self.known) > MAX_STATES:
+            raise TooLargeError(f"the chain has over {MAX_STATES:,} states; bound or merge them")
         return state
 
     def old(self, item: Item) -> Hashable:
@@ -92,8 +95,8 @@ def _elements(table: dict[str, Item], key: str) -> list[Item]:
     return table[key].array() if key in table else []
 
 
-def _rows(table: dict[str, Item], key: str, *shape: str) -> list[list[Item]]:
-    return [row.array(shape) for row in _elements(table, key)]
+def _rows(table: dict[str, Item], key: str, *shape: str) -> Iterator[list[Item]]:
+    return (row.array(shape) for row in progress(_elements(table, key), f"reading {key}"))
 
 
 def _entries(table: dict[str, Item], key: str, states: _States, reader: Reader) -> dict[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from symcare._errors import SymcareError, brief, suggest
 from symcare._parsing.syntax import MAX_NESTING, Place, TextError
+from symcare._progress import progress
 
 _Path: TypeAlias = tuple[str | int, ...]
 
@@ -88,7 +89,7 @@ def _place(text: str, source: str, offset: int) -> Place:
 def _check_nesting(text: str, source: str) -> None:
     """tomllib recurses on brackets, and is quadratic in the parts of a dotted key."""
     depth = dots = 0
-    for token in _TOKEN.finditer(text):
+    for token in progress(_TOKEN.finditer(text), f"reading {source}"):
         word = token[0]
         depth += (word in "[{") - (word in "]}")
         dots = 0 if word in "=,\n" else dots + (word == ".")

@@ -60,7 +60,8 @@ class PartReader:
         self._items = parts.table() if parts else {}
         self._reader = reader
         self._built: dict[str, Model] = {}
-        self._open: list[str] = []
+        self._open: set[str] = set()
+        self._depth = 0
 
     def check_all_used(self) -> None:
         for name, item in self._items.items():
@@ -76,7 +77,9 @@ class PartReader:
         if name not in self._built:
             if name in self._open:
                 raise TextError(item, f"the part {name!r} holds itself; break the cycle")
+            self._open.add(name)
             self._built[name] = self.part(self._items[name], name)
+            self._open.remove(name)
         return self._built[name]
 
     def part(self, item: Item, name: str) -> Model:
@@ -84,12 +87,12 @@ class PartReader:
         kinds = [key for key in item.table(optional=[*_KINDS, *others, *_COMMON]) if key in _KINDS]
         if len(kinds) != 1:
             raise TextError(item, f"give exactly one of the keys {', '.join(_KINDS)}")
-        if len(self._open) > MAX_DEPTH:
+        if self._depth > MAX_DEPTH:
             raise TextError(item, f"blocks nest past the limit of {MAX_DEPTH}; flatten them")
         (kind,) = kinds
         required = [kind, "k"] if "k" in _KINDS[kind] else [kind]
         table = item.table(required, [*_KINDS[kind], *_COMMON])
-        self._open.append(name)
+        self._depth += 1
         if "name" in table:
             name = table.pop("name").expect(str, "a string")
         defaults = table.pop("defaults").table() if "defaults" in table else {}
@@ -97,7 +100,7 @@ class PartReader:
             model = self._build(kind, table, name, defaults)
             if kind != "chain":
                 give_defaults(model, self._defaults(defaults, model.parameters))
-        self._open.pop()
+        self._depth -= 1
         return model
 
     def _defaults(self, written: dict[str, Item], values: Iterable[Expr]) -> dict[str, Expr]:
@@ -124,7 +127,7 @@ class PartReader:
                 raise SymcareError("this component has no name; give it one, or put it in [parts]")
             check = _values.nonnegative if kind == "rate" else _reliability
             chance = kind == "reliability"
-            values = {key: reader.value(x, check, chance=chance) for key, x in table.items()}
+            values = {key: reader.value(x, check, chance, timed=chance) for key, x in table.items()}
             return blocks.Component(name, **values)
         members = [self._member(member) for member in table.pop(kind).array()]
         options: dict[str, Any] = {}
@@ -156,8 +159,9 @@ def _identity(model: Model) -> object:
 class PartWriter:
     """Gives each part of a block a table, under its own name where that is free."""
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer, whole: str) -> None:
         self.parts: dict[str, Any] = {}
+        self._whole = whole
         self._writer = writer
         self._keys: dict[object, str] = {}
         self._counts: Counter[str] = Counter()
@@ -165,7 +169,8 @@ class PartWriter:
     def _key(self, model: Model) -> str:
         if _identity(model) not in self._keys:
             key = stem = model.name or "part"
-            while key in self.parts:
+            # The first release takes a part whose key is the whole block's name for a cycle.
+            while key in self.parts or key == self._whole:
                 self._counts[stem] += 1
                 key = f"{stem}_{self._counts[stem] + 1}"
             self._keys[_identity(model)], self.parts[key] = key, None

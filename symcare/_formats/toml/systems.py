@@ -128,7 +128,7 @@ def _timing(item: Item, reader: Reader) -> Any:
     arguments: list[Any]
     if key == "piecewise":
         rows = [row.array(["start", "end", "polynomial"]) for row in entry.array()]
-        arguments = [[[reader.value(value, _values.exact) for value in row] for row in rows]]
+        arguments = [[[reader.value(x, _values.exact, timed=True) for x in row] for row in rows]]
     elif key == "uniform" or isinstance(entry.value, list):
         names = [field.name for field in dataclasses.fields(_TIMINGS[key])]
         arguments = [reader.value(value) for value in entry.array(names)]

@@ -1,6 +1,7 @@
 """Numbers, expressions and symbols, to and from TOML."""
 
 import contextlib
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -10,12 +11,12 @@ from sympy.printing.str import StrPrinter
 
 from symcare import _values
 from symcare._errors import SymcareError, brief, suggest
-from symcare._formats.constants import Constants, names_in, needs_value
+from symcare._formats.constants import RESERVED, Constants, ReservedNameError, names_in, needs_value
 from symcare._formats.toml.document import Item
 from symcare._parsing import arithmetic, parse_expression
 from symcare._parsing.arithmetic import Scalar
 from symcare._parsing.syntax import MAX_NESTING, TextError, at
-from symcare._symbols import probabilities, rates, s, t
+from symcare._symbols import probabilities, rates, t
 
 # SymPy tells symbols apart by their assumptions, so a file must record them.
 KINDS: dict[str, Callable[[str], Symbol]] = {
@@ -25,6 +26,7 @@ KINDS: dict[str, Callable[[str], Symbol]] = {
     "real": lambda name: Symbol(name, real=True),
     "plain": Symbol,
 }
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")  # in a rate string, but for functions
 
 
 class Reader:
@@ -38,7 +40,9 @@ class Reader:
         self._open: list[str] = []
         self._cache: dict[Any, Expr] = {}
         self.names: set[str] = set()
-        for name, item in (top["symbols"].table() if "symbols" in top else {}).items():
+        self._used: set[str] = set()
+        self._kinds = top["symbols"].table() if "symbols" in top else {}
+        for name, item in self._kinds.items():
             kind = item.expect(str, "a kind of symbol")
             if kind not in KINDS:
                 raise TextError(item, f"unknown kind {brief(kind)!r}; {suggest(kind, KINDS)}")
@@ -48,12 +52,31 @@ class Reader:
                 raise TextError(item, f"{name} is in both constants and defaults; remove one")
             self._meaning(self._checked(name, item))
 
+    def unused(self) -> list[str]:
+        """A remark on the defaults and kinds of symbol that no expression has used.
+
+        Spare constants are harmless, but for a `t` that was meant as the default time.
+        """
+        entries = self._kinds | self._defaults
+        entries |= {name: item for name, item in self._written.items() if name == t.name}
+        idle = {name: item for name, item in entries.items() if name not in self._used}
+        if not idle:
+            return []
+        first, names = next(iter(idle.values())), brief(", ".join(idle))
+        return [f"{first}: nothing in the model uses {names}; check the spelling, or remove it"]
+
     def _checked(self, name: str, item: Item) -> str:
         if not name.isidentifier():
             raise TextError(item, f"{brief(name)!r} is not a name; use letters, digits and _")
-        with at(item):
-            rates(name)
+        if name in RESERVED and item is not self._written.get(name):
+            remedy = "rename it" + (", or set the key time" if name == t.name else "")
+            raise TextError(
+                item, f"a parameter cannot be named {name!r}, which is {RESERVED[name]}; {remedy}"
+            )
         return name
+
+    def _has_value(self, name: str) -> bool:
+        return name in self._written or name in self._defaults or self._constants.is_given(name)
 
     def _meaning(self, name: str) -> Scalar:
         if name not in self._meanings:
@@ -71,32 +94,53 @@ class Reader:
         return self._meanings[name]
 
     def value(
-        self, item: Item, check: Callable[[Any, str], Expr] = _values.constant, chance: bool = False
+        self,
+        item: Item,
+        check: Callable[[Any, str], Expr] = _values.constant,
+        chance: bool = False,
+        *,
+        timed: bool = False,
     ) -> Expr:
-        """The exact value of a number or of an expression in quotes, if it passes `check`."""
+        """The exact value of a number or of an expression in quotes, if it passes `check`.
+
+        `timed` says that `t` is time here.
+        """
         written = item.expect(str | int | Decimal, "a number, or an expression in quotes")
-        key = (type(written), written, check)
+        key = (type(written), written, check, timed)
         if key not in self._cache:
             what = "the value" if item.key == "transitions" else item.key
             with at(item):
                 if (chance or check is _values.probability) and isinstance(written, str):
                     self._declare_probability(written.strip())
-                self._cache[key] = check(self.expression(written, what), what)
+                self._cache[key] = check(self.expression(written, what, timed), what)
         return self._cache[key]
 
-    def expression(self, written: Any, what: str) -> Expr:
+    def expression(self, written: Any, what: str, timed: bool = False) -> Expr:
+        names = dict.fromkeys(_NAME.findall(written) if isinstance(written, str) else ())
+        self._used.update(names)
+        if timed and t.name in names and self._has_value(t.name):
+            raise SymcareError("t is time here, but it is a constant too; rename the constant")
+        # Values go in first, since abs(x) would be x if x were read as a rate.
+        symbols = self._constants.symbols
+        known = {x: symbols[x] for x in names if x in symbols}
+        known |= {x: arithmetic.to_sympy(self._meaning(x)) for x in names if self._has_value(x)}
         try:
-            expr = _values.exact(written, what, self._constants.symbols)
+            expr = _values.exact(written, what, known)
         except TextError as error:  # its column is within the string, so the file's place is due
             raise SymcareError(f"in {brief(written, 40)!r}, {error}") from None
-        if not (symbols := expr.free_symbols - {t, s}):
-            return expr
-        meanings = {x: arithmetic.to_sympy(self._meaning(x.name)) for x in symbols}
-        return arithmetic.to_sympy(arithmetic.substitute(expr, meanings))
+        for name in sorted(names_in(expr) & names.keys()):
+            if timed and name == t.name:
+                continue
+            try:
+                self._meaning(name)
+            except ReservedNameError as error:
+                cause = f"{what} must not depend on time, and " if name == t.name else ""
+                raise SymcareError(f"{cause}{error}") from None
+        return expr
 
     def _declare_probability(self, name: str) -> None:
         """As in Python, a lone new name where a probability belongs makes a probability symbol."""
-        if name.isidentifier() and name not in self._meanings and name not in (t.name, s.name):
+        if name.isidentifier() and name not in self._meanings and name not in RESERVED:
             self._constants.symbols.setdefault(name, probabilities(name))
 
     def count(self, item: Item) -> int:

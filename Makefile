@@ -6,7 +6,7 @@ LOSQ := losq-real --spares 4
 LOSQ_VALUES := --set lambda=1e-4 --set mu=1e-6 --set nu_0=1e-7 --set nu_1=1e-9 --set c=1
 TMR_VALUES := --set lambda=1e-3 --set mu=0.1
 
-.PHONY: demo test lint check-releases notebook refresh-notebooks derivations docs
+.PHONY: demo test crosscheck lint check-releases notebook refresh-notebooks derivations docs
 
 demo: $(VENV)/.has-core
 	@mkdir -p build
@@ -21,6 +21,10 @@ demo: $(VENV)/.has-core
 
 test: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
+
+# For example: make crosscheck ARGS="--first 20000 --cases 500 --processes 2", or ARGS="--replay 7"
+crosscheck: $(VENV)/.has-core
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.crosscheck $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,41 @@
+"""A case as lines of Python. What is printed for a failure is exactly what was run."""
+
+import random
+
+import sympy
+
+import symcare as sc
+from symcare import design
+from symcare.models import blocks, care, johnson, losq, siewiorek
+
+from .points import SYMBOLS
+
+_MODULES = {"sc": sc, "design": design, "blocks": blocks, "care": care, "johnson": johnson}
+_NAMESPACE = vars(sympy) | SYMBOLS | _MODULES | {"losq": losq, "siewiorek": siewiorek, "s": sc.s}
+
+
+class Recipe:
+    def __init__(self, seed):
+        self.rng = random.Random(seed)
+        self.lines = []
+        self.labels = []  # ("kind", "measure" or "operation", its name)
+
+    @property
+    def next_variable(self):
+        return f"x{len(self.lines)}"
+
+    def assign(self, code):
+        variable = self.next_variable
+        self.lines.append(f"{variable} = {code}")
+        return variable
+
+
+def show(*values):
+    return ", ".join(sympy.sstr(value, sympy_integers=True) for value in values)
+
+
+def run(lines):
+    """The value that the lines give to f."""
+    namespace = dict(_NAMESPACE)
+    exec("\n".join(lines), namespace)  # noqa: S102
+    return namespace["f"]

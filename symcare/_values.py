@@ -12,12 +12,12 @@ import sympy
 from sympy import Expr, Rational, Symbol
 
 from symcare._errors import SymcareError, brief
+from symcare._powers import UnexpandedPower, substituted
 from symcare._symbols import is_probability, probabilities, s, t
 
 Value: TypeAlias = Any
 """A number, a string, a SymPy expression, or a Formula that does not depend on time."""
 
-MAX_EXPONENT = 1000
 _MAX_DECIMAL_EXPONENT = 10_000
 
 
@@ -43,7 +43,7 @@ def exact(value: Value, what: str, known: Mapping[str, Symbol] | None = None) ->
     if value.is_Matrix or value.has(sympy.nan, sympy.zoo):
         raise SymcareError(f"{what} is not a number ({brief(value)}); give a real value")
     if floats := value.atoms(sympy.Float):
-        return value.xreplace({number: _float(number, what) for number in floats})
+        return substituted(value, {number: _float(number, what) for number in floats})
     return value
 
 
@@ -84,11 +84,7 @@ def constant(value: Value, what: str, known: Mapping[str, Symbol] | None = None)
             raise SymcareError(f"{what} uses 's', the Laplace variable; rename that parameter")
     if expr.has(sympy.oo, -sympy.oo, sympy.I) or (expr.is_number and not expr.is_real):
         raise SymcareError(f"{what} is {brief(expr)}; give a finite real value")
-    if any(
-        power.exp.is_Rational and abs(power.exp) > MAX_EXPONENT for power in expr.atoms(sympy.Pow)
-    ):
-        raise SymcareError(f"{what} has an exponent past {MAX_EXPONENT:,}; give a smaller one")
-    return expr
+    return substituted(expr, {})
 
 
 def plainly_nonnegative(expr: Expr) -> bool:
@@ -99,6 +95,8 @@ def plainly_nonnegative(expr: Expr) -> bool:
         return bool(expr.p >= 0)
     if expr.is_Add and len(expr.args) == 2 and expr.args[0] == 1 and (-expr.args[1]).is_Symbol:
         return is_probability(-expr.args[1])
+    if isinstance(expr, UnexpandedPower):
+        return plainly_nonnegative(expr.args[0])
     is_arithmetic = expr.is_Add or expr.is_Mul or expr.is_Pow
     return bool(is_arithmetic) and all(map(plainly_nonnegative, expr.args))
 

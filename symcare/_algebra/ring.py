@@ -14,8 +14,8 @@ from sympy import Expr
 
 from symcare._algebra.ratio import Factor, Poly, Ratio, exact_sum
 from symcare._errors import TooLargeError
+from symcare._powers import MAX_EXPONENT
 from symcare._symbols import s
-from symcare._values import MAX_EXPONENT
 
 # Work is counted in products of two terms, so a refusal is the same on every machine.
 MAX_WORK = 600_000_000

@@ -1,63 +1,132 @@
-"""Leading terms of SymPy expressions."""
+"""Leading terms: for small parameters, and at long times."""
 
+import contextlib
 from collections.abc import Mapping
 
 import sympy
 from sympy import Expr, Symbol
 
-from symcare._algebra import factored
+from symcare._deadline import time_limit
 from symcare._errors import SymcareError, brief
+from symcare._formula.approach import Approach, Path
+from symcare._formula.combination import Combination, combine, fill, leaf, vanishes
+from symcare._formula.expansion import (
+    EPSILON,
+    LOG_EPSILON,
+    Expander,
+    Expansion,
+    TooShallow,
+    Unsupported,
+    constant,
+)
+from symcare._formula.exponentials import tidied
+from symcare._formula.node import Node
+from symcare._formula.signs import Signs, Undecided, by_cases, missing, piecewise, tidy
 from symcare._symbols import t
-from symcare._values import is_negative
 
-SYMPY_GAVE_UP = (NotImplementedError, ValueError, TypeError, RecursionError, sympy.PoleError)
-MAX_OPERATIONS = 3000
-"""Past this size SymPy's own limits and series can run for hours."""
+Leading = tuple[Expr, Node]
+"""(k, term): the result ≈ εᵏ·term when each small parameter is scaled by ε. For zero, k is ∞."""
 
-
-def check_tractable(expr: Expr, what: str) -> None:
-    if expr.has(sympy.RootSum) or expr.count_ops() > MAX_OPERATIONS:
-        raise SymcareError(
-            f"the closed form is too large for {what}; give more parameters their values first"
-        )
+_DEPTH = 3  # of the quick try, on one expression
 
 
-def leading_term(expr: Expr, orders: Mapping[Symbol, Expr]) -> tuple[Expr, Expr]:
-    """(k, term) with expr ≈ εᵏ·term when each symbol is scaled by ε to its order."""
-    scale = sympy.Dummy(positive=True)
-    scaled = expr.xreplace({x: 0 if k == sympy.oo else x * scale**k for x, k in orders.items()})
-    if scaled == 0:
-        return sympy.oo, sympy.S.Zero
-    if not sympy.S(scaled).has(scale):
-        return sympy.S.Zero, scaled
-    check_tractable(scaled, "a leading term")
+def leading(node: Node, small: frozenset[Symbol]) -> Leading:
+    """From the structure of the model; or where the terms that this gives cancel, by expansion."""
+
+    def of_leaf(part: Node) -> Leading:
+        found = part.leading(small) if part.symbols & small else (sympy.S.Zero, part)
+        return found or _by_expansion(part, small)
+
+    def of_combination(part: Combination, parts: list[Leading]) -> Leading:
+        found = leading_term(part.body, small, fill([order for order, _ in parts]))
+        if found is not None:
+            order, body = found
+            term = combine(lambda *_: body, *(term for _, term in parts))
+            # A sum of products is checked once, at the top: a term that is zero does no harm in it.
+            is_doubtful = parts and (part is node or not _is_sum_of_products(part.body))
+            if order == sympy.oo or not is_doubtful or not vanishes(term):
+                return order, term
+        return _by_expansion(part, small)
+
+    return node.fold(of_leaf, of_combination) if isinstance(node, Combination) else of_leaf(node)
+
+
+def _is_sum_of_products(body: Expr) -> bool:
+    if body.is_Atom:
+        return not body.is_negative
+    return bool(body.is_Add or body.is_Mul) and all(map(_is_sum_of_products, body.args))
+
+
+def _scaled(small: frozenset[Symbol]) -> Path:
+    return {x: x * EPSILON for x in small}
+
+
+def leading_term(
+    expr: Expr, small: frozenset[Symbol], orders: Mapping[Symbol, Expr] | None = None
+) -> tuple[Expr, Expr] | None:
+    """(k, term) for an expression in which some symbols have these `orders`; None if it is open."""
+    orders = orders or {}
+    if not expr.free_symbols & small and not any(orders.values()):
+        return sympy.S.Zero if expr else sympy.oo, expr
+    slots = {x: {} if k == sympy.oo else constant(x, k) for x, k in orders.items()}
+    expander = Expander(_scaled(small), Signs(), _DEPTH)
+    with contextlib.suppress(TooShallow, Unsupported, Undecided):
+        return _power_law(expander, expander.expand(expr, slots))
+    return None
+
+
+def _power_law(expander: Expander, expansion: Expansion) -> tuple[Expr, Expr]:
+    growth, order, term = expander.leading(expansion)
+    if growth or term.has(LOG_EPSILON):
+        raise Unsupported
+    return order, term
+
+
+@time_limit("the leading term")
+def _by_expansion(node: Node, small: frozenset[Symbol]) -> Leading:
+    if vanishes(node) and node.expr == 0:
+        return sympy.oo, leaf(sympy.S.Zero)
+    if not node.is_smooth and node.expr in (sympy.oo, -sympy.oo):
+        return sympy.S.Zero, node
+    approach = Approach(node, _scaled(small))
     try:
-        term, order = scaled.leadterm(scale)
-    except SYMPY_GAVE_UP:
-        term = scale
-    if term.has(scale):
+        cases = by_cases(lambda signs: approach.answer(_power_law, signs), Signs())
+    except Unsupported:
         raise SymcareError(
-            f"{brief(expr)} does not behave as a power of the small parameters; choose others"
-        )
-    return (sympy.oo if term == 0 else order), term
+            f"{brief(node.expr)} was not found to behave as a power of the small parameters; "
+            "choose others, or give the rest their values first"
+        ) from None
+    (order, *others) = {order for _, (order, _) in cases}
+    if others:
+        raise SymcareError(missing(cases[0][0][0]))
+    term = piecewise([(assumed, term) for assumed, (_, term) in cases])
+    return order, leaf(tidied(term) if term.has(t) else tidy(term), node.symbols)
+
+
+def settled(node: Node) -> Node:
+    """What is left of it at long times: the highest power of t that does not decay."""
+    if t not in node.symbols:
+        return node
+    if (term := node.settled()) is not None:
+        return leaf(term)
+    approach = Approach(node, {t: 1 / EPSILON})
+
+    def slowest(expander: Expander, expansion: Expansion) -> Expr:
+        lasting = {g: part for g, part in expansion.items() if expander.trend(g) >= 0}
+        if expansion and not lasting:
+            raise decays()
+        order, term = _power_law(expander, lasting)
+        return term and tidy(term) * t**-order
+
+    try:
+        with time_limit("the settled form"):
+            return leaf(piecewise(by_cases(lambda signs: approach.answer(slowest, signs), Signs())))
+    except Unsupported:
+        raise SymcareError("it is not plain which terms die away; leave settled out") from None
 
 
 def decays() -> SymcareError:
     return SymcareError(
         "the leading term dies away, so it has no settled form; leave settled out, "
         "or approximate the steady state"
-    )
-
-
-def slowest_part(expr: Expr) -> Expr:
-    """The highest undamped power of t."""
-    waning = [x for x in expr.atoms(sympy.exp) if is_negative(x.exp.diff(t))]
-    rest = expr.xreplace(dict.fromkeys(waning, sympy.S.Zero))
-    if (rest == 0 and expr != 0) or rest.has(sympy.nan, sympy.zoo):
-        raise decays()
-    if not rest.is_rational_function(t):
-        raise SymcareError("it is not plain which terms die away; leave settled out")
-    above, below = (sympy.Poly(part, t) for part in sympy.fraction(sympy.together(rest)))
-    return (
-        factored(above.LC() / below.LC()) * t ** (above.degree() - below.degree()) if rest else rest
     )

@@ -14,19 +14,20 @@ from sympy import Expr, Symbol
 
 from symcare._algebra import ExpPoly, Ring, ratio_expr, time_expr
 from symcare._errors import SymcareError, TooLargeError
-from symcare._formula.asymptotics import leading_term
-from symcare._formula.exponentials import constants_in, exppoly_of
+from symcare._formula.exponentials import BRIEF_WORK, constants_in, exppoly_of
 from symcare._formula.node import Node, NotExponential, Values, replace
+from symcare._formula.signs import KINKS, generic_point
 from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of
 from symcare._numeric.balls import Ball
+from symcare._numeric.ladder import ball_sign
 from symcare._numeric.source import Program
 from symcare._numpy import np
+from symcare._powers import substituted
 from symcare._symbols import s, t
 
 Result = TypeVar("Result")
 
 _BRIEF = 48  # a product with more exponentials than this reads better as a product
-_BRIEF_WORK = 30_000_000
 _MAX_NESTED = 50_000  # symbols
 
 
@@ -35,7 +36,8 @@ def _slot(k: int) -> Symbol:
     return sympy.Dummy(f"x{k}", dummy_index=100 + k, real=True)
 
 
-def _fill(results: Sequence[Result]) -> dict[Symbol, Result]:
+def fill(results: Sequence[Result]) -> dict[Symbol, Result]:
+    """The results of a combination's children, by the symbols that stand for them in its body."""
     return {_slot(k): result for k, result in enumerate(results)}
 
 
@@ -81,11 +83,7 @@ class Combination(Node):
                 done[stack.pop()] = None
         return list(done)
 
-    @property
-    def _leaves(self) -> list[Node]:
-        return [node for node in self._order if not isinstance(node, Combination)]
-
-    def _fold(
+    def fold(
         self,
         of_leaf: Callable[[Node], Result],
         of_combination: Callable[[Combination, list[Result]], Result],
@@ -110,7 +108,7 @@ class Combination(Node):
 
     @cached_property
     def _is_interpolable(self) -> bool:
-        return self._fold(
+        return self.fold(
             lambda node: node.interpolable,
             lambda node, parts: all(parts) and _is_tame(node.body),
         )
@@ -119,35 +117,47 @@ class Combination(Node):
     def interpolable(self) -> bool:
         return self._is_interpolable
 
+    def has(self, *kinds: type, inner: bool = False) -> bool:
+        """Whether one of its expressions holds such a function; with `inner`, one over parts."""
+        nodes = (node for node in self._order if isinstance(node, Combination))
+        return any(node.body.has(*kinds) for node in nodes if node.children or not inner)
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.fold(
+            lambda node: node.is_smooth,
+            lambda node, parts: all(parts) and not node.body.has(*KINKS),
+        )
+
     def estimate(self, points: Points) -> Estimate:
-        return self._fold(
+        return self.fold(
             lambda node: node.estimate(points),
-            lambda node, parts: estimate_of(node.body, points, _fill(parts)),
+            lambda node, parts: estimate_of(node.body, points, fill(parts)),
         )
 
     def ball(self, point: Point) -> Ball:
-        return self._fold(
+        return self.fold(
             lambda node: node.ball(point),
-            lambda node, parts: ball_of(node.body, {**point, **_fill(parts)}),
+            lambda node, parts: ball_of(node.body, {**point, **fill(parts)}),
         )
 
     def emit(self, program: Program) -> Expr:
-        return self._fold(
+        return self.fold(
             lambda node: program.let(node.emit(program)),
-            lambda node, parts: program.formula(node.body, _fill(parts)),
+            lambda node, parts: program.formula(node.body, fill(parts)),
         )
 
     def inputs(self) -> Iterable[Expr]:
         for node in self._order:
             if isinstance(node, Combination):
-                yield from constants_in(node.body, _fill(node.children))
+                yield from constants_in(node.body, fill(node.children))
             else:
                 yield from node.inputs()
 
     def exppoly(self, ring: Ring) -> ExpPoly:
-        return self._fold(
+        return self.fold(
             lambda node: node.exppoly(ring),
-            lambda node, parts: exppoly_of(node.body, ring, _fill(parts)),
+            lambda node, parts: exppoly_of(node.body, ring, fill(parts)),
         )
 
     def closed_form(self) -> Expr:
@@ -160,7 +170,7 @@ class Combination(Node):
         else:
             expansions = {}
             with contextlib.suppress(NotExponential, TooLargeError):
-                if not (ring := Ring(self.inputs(), _BRIEF_WORK)).has_opaque:
+                if not (ring := Ring(self.inputs(), BRIEF_WORK)).has_opaque:
                     return _rational_expr(self.exppoly(ring))
         expr = self._written_out(expansions)
         if expr.has(sympy.nan, sympy.zoo):
@@ -175,15 +185,15 @@ class Combination(Node):
                 if not isinstance(node, Combination):
                     inputs[node] = list(node.inputs())
                 elif all(child in inputs for child in node.children):
-                    inputs[node] = list(constants_in(node.body, _fill(node.children)))
+                    inputs[node] = list(constants_in(node.body, fill(node.children)))
         ring = Ring(expr for exprs in inputs.values() for expr in exprs)
         found: dict[Node, ExpPoly] = {}
         for node in inputs:
-            if not isinstance(node, Combination):
-                found[node] = node.exppoly(ring)
-            elif all(child in found for child in node.children):
-                with contextlib.suppress(NotExponential, TooLargeError):
-                    parts = _fill([found[child] for child in node.children])
+            with contextlib.suppress(NotExponential, TooLargeError):
+                if not isinstance(node, Combination):
+                    found[node] = node.exppoly(ring)
+                elif all(child in found for child in node.children):
+                    parts = fill([found[child] for child in node.children])
                     found[node] = exppoly_of(node.body, ring, parts, _BRIEF)
         return found
 
@@ -192,43 +202,50 @@ class Combination(Node):
         expanded: set[Node] = set()
 
         def size(node: Combination, sizes: list[int]) -> int:
-            kept = _size(node.body) + sum(node.body.count(x) * n for x, n in _fill(sizes).items())
+            kept = _size(node.body) + sum(node.body.count(x) * n for x, n in fill(sizes).items())
             if node in expansions and node.children and expansions[node].size <= kept:
                 expanded.add(node)
                 return expansions[node].size
             return kept
 
-        if self._fold(lambda node: _size(node.expr), size) > _MAX_NESTED:
+        if self.fold(lambda node: _size(node.expr), size) > _MAX_NESTED:
             raise TooLargeError(f"the closed form would pass {_MAX_NESTED:,} symbols in length")
 
         def write(node: Combination, parts: list[Expr]) -> Expr:
             if node in expanded:
                 return time_expr(expansions[node])
-            expr = node.body.xreplace(_fill(parts))
+            expr = substituted(node.body, fill(parts))
             return sympy.Add(*map(_one_exponential, sympy.Add.make_args(expr)))
 
-        return self._fold(lambda node: node.expr, write)
+        return self.fold(lambda node: node.expr, write)
 
     def transform(self) -> Expr:
         try:
             return super().transform()
         except (NotExponential, TooLargeError):
-            timed = {slot: c for slot, c in _fill(self.children).items() if t in c.symbols}
+            timed = {slot: c for slot, c in fill(self.children).items() if t in c.symbols}
             weights = {slot: self.body.diff(slot) for slot in timed}
             if not timed or self.body.has(t) or any(w.has(*timed) for w in weights.values()):
                 raise
         linear = self.body.xreplace(dict.fromkeys(timed, sympy.S.Zero)) / s
         linear += sum(weights[slot] * child.transform() for slot, child in timed.items())
         return linear.xreplace(
-            {x: c.expr for x, c in _fill(self.children).items() if x not in timed}
+            {x: c.expr for x, c in fill(self.children).items() if x not in timed}
         )
 
     def subs(self, values: Values) -> Node:
         return self.rebuilt(values, lambda node: node.subs(values))
 
-    def rebuilt(self, values: Values, of_leaf: Callable[[Node], Node]) -> Node:
-        """With `values` in its own expressions, and new leaves."""
-        return self._fold(of_leaf, lambda *both: _rebuilt(values, *both))
+    def rebuilt(self, values: Values, of_leaf: Callable[[Node], Node], whole: bool = False) -> Node:
+        """With `values` in its own expressions, and new leaves.
+
+        With `whole`, an expression with no children counts as a leaf too.
+        """
+
+        def of_combination(node: Combination, parts: list[Node]) -> Node:
+            return of_leaf(node) if whole and not parts else _rebuilt(values, node, parts)
+
+        return self.fold(of_leaf, of_combination)
 
     def at(self, time: Expr) -> Node:
         return self.rebuilt({t: time}, lambda node: node.at(time) if t in node.symbols else node)
@@ -237,38 +254,49 @@ class Combination(Node):
         zero = leaf(sympy.S.Zero)
 
         def chain_rule(node: Combination, slopes: list[Node]) -> Node:
-            body, n = node.body, len(slopes)
-            terms = (body.diff(_slot(k)) * _slot(n + k) for k in range(n) if slopes[k] is not zero)
-            slope = sympy.Add(body.diff(symbol), *terms)
-            return zero if slope == 0 else combine(lambda *_: slope, *node.children, *slopes)
+            if symbol not in node._derivatives:
+                # A part's slope is often another part, as f is of F.
+                parts = [
+                    *node.children,
+                    *dict.fromkeys(x for x in slopes if x not in node.children),
+                ]
+                terms = (
+                    node.body.diff(_slot(k)) * _slot(parts.index(slope))
+                    for k, slope in enumerate(slopes)
+                    if getattr(slope, "body", None) != 0
+                )
+                body = _spread(sympy.Add(_differentiated(node.body, symbol), *terms), bool(slopes))
+                node._derivatives[symbol] = combine(lambda *_: body, *parts)
+            return node._derivatives[symbol]
 
-        return self._fold(lambda n: n.diff(symbol) if symbol in n.symbols else zero, chain_rule)
+        return self.fold(
+            lambda n: n.derivative(symbol) if symbol in n.symbols else zero, chain_rule
+        )
 
-    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node]:
-        def lead(node: Combination, parts: list[tuple[Expr, Node]]) -> tuple[Expr, Node]:
-            orders = dict.fromkeys(small, sympy.S.One) | _fill([order for order, _ in parts])
-            order, body = leading_term(node.body, orders)
-            term = combine(lambda *_: body, *(term for _, term in parts))
-            # If the parts' leading terms cancel, their later terms decide.
-            if parts and order != sympy.oo and _has_minus(node.body) and _vanishes(term):
-                order, term = node.as_stated().leading(small)
-                return order, leaf(tidied(term.expr))
-            return order, term
 
-        return self._fold(lambda node: node.leading(small), lead)
+def _differentiated(expr: Expr, symbol: Symbol) -> Expr:
+    """SymPy's own derivative of a RootSum leaves out that the roots move: dr = −∂P/P′(r)."""
+    moved = []
+    for total in expr.atoms(sympy.RootSum):
+        (root,), mark = total.fun.variables, sympy.Dummy()
+        polynomial = total.poly.as_expr(root)
+        if drift := -polynomial.diff(symbol) / polynomial.diff(root):
+            summand = sympy.Lambda(root, total.fun.expr.diff(root) * drift)
+            weight = expr.xreplace({total: mark}).diff(mark).xreplace({mark: total})
+            moved.append(weight * sympy.RootSum._new(total.poly, summand, True))
+    return sympy.Add(expr.diff(symbol), *moved)
 
-    def with_leaves(self, stand_in: Callable[[Node], Expr | None]) -> Expr | None:
-        """The expression with a stand-in for each leaf, if all have one and it stays small."""
-        found = {node: stand_in(node) for node in self._leaves}
-        if not found or None in found.values() or len(self._order) > 30:
-            return None
-        return self._fold(found.__getitem__, lambda node, parts: node.body.xreplace(_fill(parts)))
 
-    def verify(self) -> None:
-        if not self._leaves:
-            super().verify()
-        for node in self._leaves:
-            node.verify()
+def _spread(slope: Expr, has_parts: bool) -> Expr:
+    """As one flat sum, so that like terms of repeated derivatives meet."""
+    return sympy.expand_mul(slope) if has_parts and slope.count_ops() < 2000 else slope
+
+
+def directly(node: Node, values: Values) -> Node:
+    """With `values`, and no limit taken: raises Singular where one is needed."""
+    if parameters := {x: value for x, value in values.items() if x != t}:
+        node = node.subs(parameters)
+    return node.at(values[t]) if values.get(t, t) != t and t in node.symbols else node
 
 
 def _unflatten(flat: list[Any]) -> Node:
@@ -282,43 +310,50 @@ def _unflatten(flat: list[Any]) -> Node:
 
 
 def _rebuilt(values: Values, node: Combination, parts: list[Node]) -> Node:
-    body = replace(node.body, values)
-    # SymPy would take 0·x, x/∞ and x⁰ for granted, whatever x has become.
-    for part, old in zip(parts, node.children, strict=True):
-        if part is not old and _is_infinite(part):
-            raise Singular
-    exponents = (power.exp for power in node.body.atoms(sympy.Pow) if power.base.has(*_fill(parts)))
-    if any(exponent.xreplace(values) == 0 for exponent in exponents):
+    # SymPy would take 0·x, x/∞, x⁰ and exp(−∞·x) for granted, whatever x is or has become.
+    given = node.body.free_symbols & values.keys()
+    if any(values[x].has(sympy.oo, -sympy.oo) for x in given):
         raise Singular
-    for power in body.atoms(sympy.Pow):
-        divides = power.exp.is_negative and power.base.has(*_fill(parts))
-        if divides and _vanishes(combine(lambda *_, base=power.base: base, *parts)):
+    body = replace(node.body, values)
+    for part, old in zip(parts, node.children, strict=True):
+        if (given or part is not old) and _may_be_infinite(part):
             raise Singular
+    for power in node.body.atoms(sympy.Pow):
+        if power.base.has(*fill(parts)) and not (power.exp.is_Number and power.exp > 0):
+            base = replace(power.base, values)
+            if vanishes(combine(lambda *_, base=base: base, *parts), if_unknown=False):
+                raise Singular
+    if not parts:
+        return leaf(body, node.symbols - values.keys())
     return combine(lambda *_: body, *parts)
 
 
 def _sample(node: Node) -> Estimate:
     """The value at a point with nothing special about it."""
-    symbols = sorted(node.symbols, key=str)
-    values = (3 if x.is_integer else 0.3 + 0.4 / (k + 1.7) for k, x in enumerate(symbols))
+    doubles = {x: np.float64(value) for x, value in generic_point(node.symbols).items()}
     with np.errstate(all="ignore"):
-        return node.estimate(Points(dict(zip(symbols, map(np.float64, values), strict=True)), 1))
+        return node.estimate(Points(doubles, 1))
 
 
-def _vanishes(node: Node) -> bool:
-    """Whether it is zero throughout. One value clear of zero spares the closed form."""
-    value, error = _sample(node)
-    return not np.all(abs(value) > 2 * error) and node.expr == 0
+def vanishes(node: Node, if_unknown: bool = True) -> bool:
+    """False if it is surely other than zero somewhere, which one value can show."""
+    with contextlib.suppress(SymcareError):
+        if (abs(_sample(node).signs()) == 1).all():
+            return False
+        return abs(ball_sign(node, generic_point(node.symbols))) != 1
+    return if_unknown
 
 
-def _is_infinite(node: Node) -> bool:
+def _may_be_infinite(node: Node) -> bool:
     if isinstance(node, Combination):
-        return node.body in (sympy.oo, -sympy.oo)
-    return t not in node.symbols and bool(np.isinf(_sample(node).value).all())
-
-
-def _has_minus(expr: Expr) -> bool:
-    return any(number.is_negative for number in expr.atoms(sympy.Number))
+        return bool(node.body.has(sympy.oo, -sympy.oo) and not node.body.has(sympy.Integral))
+    if node.is_smooth:
+        return False
+    with contextlib.suppress(SymcareError):
+        if np.isfinite(_sample(node).bounds()).all():
+            return False
+        return _may_be_infinite(node.as_stated())
+    return False
 
 
 def _is_tame(body: Expr) -> bool:
@@ -329,14 +364,6 @@ def _is_tame(body: Expr) -> bool:
         return not body.exp.has(sympy.Dummy) and not body.exp.diff(t).has(t)
     is_rational = body.is_Add or body.is_Mul or (body.is_Pow and body.exp.is_Integer)
     return bool(is_rational) and all(map(_is_tame, body.args))
-
-
-def tidied(expr: Expr) -> Expr:
-    """With one term for each pole, if it is an exponential polynomial."""
-    try:
-        return time_expr(exppoly_of(expr, Ring(constants_in(expr), _BRIEF_WORK), {}))
-    except (NotExponential, TooLargeError):
-        return expr
 
 
 def _size(expr: Expr) -> int:

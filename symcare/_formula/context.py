@@ -61,8 +61,9 @@ class Context:
         if lhs is None:
             lhs = left_side(name, symbols)
         defaults = {x: value for x, value in (defaults or {}).items() if x in symbols}
-        constraints = (c for c in constraints if c.expr.free_symbols <= symbols)
-        return cls(name, lhs, symbols, defaults, binding(constraints), is_probability, tuple(story))
+        limits = binding(c if t in symbols else c.without_time() for c in binding(constraints))
+        limits = tuple(c for c in limits if c.symbols <= symbols)
+        return cls(name, lhs, symbols, defaults, limits, is_probability, tuple(story))
 
     @classmethod
     def joint(cls, contexts: Sequence[Context], symbols: Iterable[Symbol] = ()) -> Context:
@@ -75,6 +76,11 @@ class Context:
             {x: v for x, v in defaults.items() if all(c.defaults.get(x, v) == v for c in contexts)},
             binding(constraint for context in contexts for constraint in context.constraints),
         )
+
+    @property
+    def margins(self) -> list[Expr]:
+        """What the model keeps at 0 or more, beyond the ranges of its symbols."""
+        return [x for constraint in self.constraints for x in constraint.margins if not x.has(t)]
 
     def then(self, story: Story, **changes: Any) -> Context:
         return replace(self, story=(*self.story, story), **changes)
@@ -124,22 +130,14 @@ class Context:
 
     def at(self, values: Mapping[Symbol, Expr]) -> Context:
         """After a substitution. The ranges of the old symbols now bind the new values."""
-        constraints = []
+        constraints = [constraint.at(values) for constraint in self.constraints]
         for symbol, value in values.items():
+            if not value.free_symbols or value.has(sympy.oo, -sympy.oo):
+                continue
             if symbol.is_nonnegative:
                 constraints.append(Constraint(value, f"the value given for {symbol}"))
             if is_probability(symbol):
                 constraints.append(Constraint(1 - value, f"1 − {symbol}"))
-        for expr, what in self.constraints:
-            new = expr.xreplace(values)
-            if new.has(sympy.zoo) or (not new.has(sympy.nan) and is_negative(new)):
-                fault = "undefined" if new.has(sympy.zoo) else "negative"
-                where = ", ".join(f"{x} = {v}" for x, v in values.items() if expr.has(x))
-                raise SymcareError(
-                    f"{what} ({brief(expr)}) is {fault} "
-                    f"at {brief(where)}; choose values that keep it finite and 0 or more"
-                )
-            constraints.append(Constraint(new, what))
         symbols = (self.symbols - values.keys()).union(*(v.free_symbols for v in values.values()))
         is_stale = isinstance(self.lhs, sympy.Derivative) and self.lhs.has(*values)
         shown = lines(equation(symbol, value) for symbol, value in values.items())
@@ -148,9 +146,5 @@ class Context:
             lhs=None if is_stale else self.lhs and self.lhs.xreplace(values),
             symbols=symbols,
             defaults={x: value for x, value in self.defaults.items() if x in symbols},
-            constraints=binding(
-                c
-                for c in constraints
-                if c.expr.free_symbols and not c.expr.has(sympy.oo, -sympy.oo)
-            ),
+            constraints=binding(constraints),
         )

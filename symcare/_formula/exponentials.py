@@ -7,12 +7,14 @@ from collections.abc import Collection, Iterator, Mapping
 import sympy
 from sympy import Expr, Symbol
 
-from symcare._algebra import ExpPoly, Ring
+from symcare._algebra import ExpPoly, Ring, time_expr
 from symcare._algebra.in_s import root
 from symcare._errors import SymcareError, TooLargeError, brief
 from symcare._symbols import t
 
 MAX_TERMS = 5000
+BRIEF_WORK = 30_000_000
+"""For a form that would be pleasant, and is not needed."""
 
 
 class NotExponential(SymcareError):
@@ -26,6 +28,7 @@ class NotExponential(SymcareError):
         return SymcareError, (str(self),)
 
 
+@functools.lru_cache(maxsize=4096)
 def _line(argument: Expr) -> tuple[Expr, Expr]:
     """(a, b) with argument = a·t + b."""
     slope = argument.diff(t)
@@ -82,9 +85,9 @@ def exppoly_of(
             return ExpPoly.sum(ring, map(visit, node.args))
         if node.is_Mul:
             return functools.reduce(multiply, map(visit, node.args))
+        if node.is_Pow and abs(node.exp) > MAX_TERMS:
+            raise TooLargeError(f"the power {node.exp} is too high to multiply out")
         if node.is_Pow and node.exp > 0:
-            if node.exp > MAX_TERMS:
-                raise TooLargeError(f"the power {node.exp} is too high to multiply out")
             return functools.reduce(multiply, [visit(node.base)] * int(node.exp))
         if node.is_Pow:
             return functools.reduce(operator.mul, [_reciprocal(visit(node.base))] * int(-node.exp))
@@ -97,6 +100,14 @@ def exppoly_of(
         return ExpPoly.inverse((even * ring.s + odd * rate) / (ring.s**2 + rate**2))
 
     return visit(expr)
+
+
+def tidied(expr: Expr) -> Expr:
+    """With one term for each pole, if it is an exponential polynomial."""
+    try:
+        return time_expr(exppoly_of(expr, Ring(constants_in(expr), BRIEF_WORK), {}))
+    except (NotExponential, TooLargeError):
+        return expr
 
 
 def _is_algebraic(function: ExpPoly) -> bool:

@@ -13,7 +13,8 @@ import sympy
 from sympy import Basic, Expr, Symbol
 
 from symcare._errors import SymcareError, TooLargeError
-from symcare._formula import limits
+from symcare._formula import asymptotics, claims, limits
+from symcare._formula.claims import Claim, Claimed
 from symcare._formula.combination import combine, leaf
 from symcare._formula.context import Context, Story, left_side, step
 from symcare._formula.node import Node
@@ -22,6 +23,7 @@ from symcare._formula.steps import equation, result_steps
 from symcare._numeric import Constraint, Function
 from symcare._numeric.source import Program
 from symcare._numeric.sweep import Sweep, sweep
+from symcare._progress import working
 from symcare._symbols import ordered_parameters, t
 from symcare._typeset import Derivation, Step, display_math, notebook_math
 from symcare._values import Value, count, exact
@@ -37,7 +39,8 @@ _INSTEAD = (
 @contextmanager
 def _with_remedy() -> Iterator[None]:
     try:
-        yield
+        with working("symcare is deriving"):
+            yield
     except TooLargeError as error:
         if ";" in str(error):
             raise
@@ -81,19 +84,24 @@ class Formula:
         value = exact(expr, "the expression")
         self._node: Node = leaf(value)
         self._context = Context.of(str(name), value.free_symbols)
+        self._claim: Claim | None = claims.Stated(value)
 
     @classmethod
-    def _of(cls, node: Node, context: Context) -> Formula:
+    def _of(cls, node: Node, context: Context, claim: Claim | None = None) -> Formula:
         formula = cls.__new__(cls)
-        formula._node, formula._context = node, context
+        formula._node, formula._context, formula._claim = node, context, claim
         return formula
+
+    @property
+    def _claimed(self) -> Claimed:
+        return Claimed(self._node, self._claim)
 
     def _with_symbols(self, symbols: Iterable[Symbol], name: str | None = None) -> Formula:
         """The same result, as a function of some more symbols too, and perhaps renamed."""
         context = dataclasses.replace(self._context, symbols=self._context.symbols.union(symbols))
         if name:
             context = dataclasses.replace(context, name=name, lhs=left_side(name, context.symbols))
-        return self._of(self._node, context)
+        return self._of(self._node, context, self._claim)
 
     @property
     def name(self) -> str:
@@ -146,7 +154,8 @@ class Formula:
         exact_values = self._context.read(_as_mapping(values, value))
         context = self._context.at(exact_values)
         with _with_remedy():
-            return self._of(limits.substitute(self._node, exact_values), context)
+            node = limits.substitute(self._node, exact_values, context.margins)
+        return self._of(node, context, claims.after_values(self._claimed, exact_values))
 
     def limit(self, x: Key, value: Value) -> Formula:
         """The limit as time or a parameter tends to `value`, which may be `sympy.oo`.
@@ -157,8 +166,12 @@ class Formula:
         """
         values = self._context.read({x: value})
         context = self._context.at(values)
+        ((symbol, end),) = values.items()
         with _with_remedy():
-            return self._of(limits.limit(self._node, *values.popitem()), context)
+            node = limits.limit(self._node, symbol, end, context.margins)
+        if symbol == t:
+            return self._of(node, context, claims.AtTime(self._claimed, end))
+        return self._of(node, context, claims.InTheLimit(self._claimed, symbol, end))
 
     def series(self, x: Key = t, x0: Value = 0, n: int = 6) -> Formula:
         """The terms of degree below `n` in the expansion about x = x0.
@@ -169,7 +182,8 @@ class Formula:
         """
         ((symbol, about),) = self._context.read({x: x0}).items()
         with _with_remedy():
-            node = series(self._node, symbol, about, count(n, "the order n", 1, 200))
+            order = count(n, "the order n", 1, 200)
+            node = series(self._node, symbol, about, order, self._context.margins)
         text = f"The expansion to degree {n - 1}, about this point."
         story = step("Series", text, equation(symbol, about))
         return self._approximation(story, node)._with_symbols(about.free_symbols)
@@ -186,10 +200,11 @@ class Formula:
             raise SymcareError(f"{symbol} is a count; take a difference, and not a derivative")
         with _with_remedy():
             for _ in range(count(n, "the order n", 0, 200 if symbol == t else 8)):
-                node = node.diff(symbol) if symbol in node.symbols else leaf(sympy.S.Zero)
+                node = node.derivative(symbol) if symbol in node.symbols else leaf(sympy.S.Zero)
         lhs = self._context.lhs and sympy.Derivative(self._context.lhs, (symbol, n), evaluate=False)
         story = step("Derivative", "The model is differentiated in this symbol.", symbol)
-        return self._of(node, self._context.then(story, name="f", lhs=lhs, is_probability=False))
+        context = self._context.then(story, name="f", lhs=lhs, is_probability=False)
+        return self._of(node, context, claims.Derivative(self._claimed, symbol, int(n)))
 
     def approximate(self, small: Iterable[Key] | Key, *, settled: bool = False) -> Formula:
         """The leading term as the rates in `small` shrink together, from the model's structure.
@@ -209,25 +224,34 @@ class Formula:
         if not symbols or t in symbols:
             raise SymcareError("name one or more parameters as small; for short times, use .series")
         with _with_remedy():
-            _, node = self._node.leading(symbols)
-            node = node.settled() if settled else node
+            _, node = asymptotics.leading(self._node, symbols)
+            node = asymptotics.settled(node) if settled else node
         text = "Only the terms of lowest order in these parameters are kept."
         story = step("Approximation", text, sympy.Tuple(*sorted(symbols, key=str)))
-        return self._approximation(story, node)
+        claim = None if settled else claims.LeadingTerm(self._claimed, symbols)
+        return self._approximation(story, node, claim)
 
-    def _approximation(self, story: Story, node: Node | None = None) -> Formula:
+    def _approximation(
+        self, story: Story, node: Node | None = None, claim: Claim | None = None
+    ) -> Formula:
         context = self._context.then(story, is_probability=False, is_approximate=True)
-        return self._of(node or self._node, context)
+        return self._of(node or self._node, context, claim)
 
     def verify(self) -> bool:
-        """Prove, exactly, that the solution meets the state equations and the start; else raise.
+        """Prove that `.expr` is what the model defines, and return True; or else raise.
+
+        The proof shares no step with the derivation. It takes the Laplace transform of `.expr`
+        itself, and compares that, exactly, with the solution of the model's own equations. Where
+        that is too much algebra in symbols, the parameters get exact values that are drawn at
+        random, and a wrong formula then passes with a chance below 1e-18.
 
         >>> from symcare.models import losq
         >>> losq.real(2).reliability().verify()
         True
         """
-        with _with_remedy():
-            self._node.verify()
+        expr = self.expr
+        with working("symcare is proving"):
+            claims.prove(expr, None if isinstance(self._claim, claims.Stated) else self._claim)
         return True
 
     def derivation(self) -> Derivation:
@@ -242,8 +266,9 @@ class Formula:
             lhs = left_side("f", self._context.symbols)
         steps = [step for story in self._context.story for step in story()]
         try:
-            steps += self._node.steps(lhs)
-            steps += result_steps(lhs, self._node.expr)
+            with working("symcare is deriving"):
+                steps += self._node.steps(lhs)
+                steps += result_steps(lhs, self._node.expr)
         except SymcareError as error:
             reason = str(error).split(";")[0]
             steps.append(Step("Result", f"The result is left to numbers, since {reason}.", None))
@@ -418,7 +443,8 @@ def apply(function: Callable[..., Expr], *operands: Formula | Value) -> Formula:
     node = combine(body, *(formula._node for formula in formulas))
     if getattr(node, "body", sympy.S.One).has(sympy.zoo, sympy.nan):
         raise SymcareError("the result is undefined; do not divide a formula by zero")
-    return Formula._of(node, context)
+    claim = claims.Arithmetic.of(body, *(formula._claimed for formula in formulas))
+    return Formula._of(node, context, claim)
 
 
 def stated(

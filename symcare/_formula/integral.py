@@ -1,125 +1,183 @@
-"""∫₀^∞ tᵏ·f(t) dt, for a function that is no chain's."""
+"""∫₀^∞ tᵏ·R(t) dt, for an R that is no chain's."""
 
 from __future__ import annotations
 
+import contextlib
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy
-from flint import fmpq
 from sympy import Expr, Symbol
 
 from symcare._algebra import ExpPoly, Ring, in_s, ratio_expr
 from symcare._algebra.ring import MAX_WORK
+from symcare._deadline import time_limit
 from symcare._errors import SymcareError, TooLargeError
+from symcare._formula.approach import Approach
+from symcare._formula.combination import Combination, combine
+from symcare._formula.expansion import EPSILON, Expander, Unsupported
+from symcare._formula.limits import limit
 from symcare._formula.node import Node, NotExponential, Values
-from symcare._numeric import Array, Estimate, Point, Points, Singular, ball_of, estimate_of
+from symcare._formula.signs import Signs, by_cases
+from symcare._numeric import Array, Estimate, Point, Points, ball_of, estimate_of
 from symcare._numeric.balls import Ball
-from symcare._numeric.estimate import unknown
+from symcare._numeric.quadrature import Curve, integral, variance
 from symcare._numpy import np
-from symcare._progress import progress
-from symcare._symbols import t
+from symcare._progress import each_slow
+from symcare._symbols import is_probability, t
 from symcare._typeset import Step
 from symcare._values import is_negative
 
 _QUICK_WORK = 5_000_000
-_SCAN = range(-200, 201, 2)  # log₂ t
-_NEGLIGIBLE = 1e-19
 
 
 @dataclass(frozen=True, eq=False)
 class Moment(Node):
-    """f must tend to a constant, and be at most of order 1 near t = 0."""
-
-    function: Node
+    survival: Node
     k: int
+    slope: Node | None = None
+    """A derivative of R in its parameters, to integrate in the place of R."""
+
+    @property
+    def _integrand(self) -> Node:
+        return self.slope or self.survival
 
     @property
     def symbols(self) -> frozenset[Symbol]:
-        return self.function.symbols - {t}
+        return (self.survival.symbols | self._integrand.symbols) - {t}
 
-    def _exactly(self, max_work: int) -> Expr:
-        ring = Ring(self.function.inputs(), max_work)
-        function: ExpPoly = self.function.exppoly(ring)
-        if any(pole is in_s.pole_at(ring.zero) for pole, _ in function.terms):
-            return sympy.oo
-        return ratio_expr(function.moment(self.k))
+    def _exactly(self, max_work: int) -> tuple[Expr, list[Expr]]:
+        """The closed form, and the rates of decay, which it takes to be other than zero."""
+        ring = Ring(self._integrand.inputs(), max_work)
+        function: ExpPoly = self._integrand.exppoly(ring)
+        poles = {pole for pole, _ in function.terms}
+        if in_s.pole_at(ring.zero) in poles:
+            return sympy.oo, []
+        decays = [ratio_expr(in_s.coefficients(ring, pole)[0]) for pole in poles]
+        return ratio_expr(function.moment(self.k)), decays
 
     def closed_form(self) -> Expr:
-        try:
-            return self._exactly(MAX_WORK // 2)
-        except NotExponential:
-            expr = self.function.expr
-            terms = sympy.Add.make_args(expr.expand() if expr.count_ops() < 60 else expr)
-            return sympy.Add(*map(self._of_term, terms))
+        if self.slope and Moment(self.survival, self.k).expr == sympy.oo:
+            raise _no_derivative()
+        with contextlib.suppress(NotExponential):
+            return self._exactly(MAX_WORK // 4)[0]
+        if not self.slope and self._diverges():
+            return sympy.oo
+        expr = self._integrand.expr
+        terms = sympy.Add.make_args(expr.expand() if expr.count_ops() < 60 else expr)
+        known = {term: value for term in terms if (value := self._of_weibull(term)) is not None}
+        # One integral, since terms such as 1 and −erf(t) converge only together.
+        rest = sympy.Add(*(term for term in terms if term not in known))
+        left = sympy.Integral(t**self.k * rest, (t, 0, sympy.oo)) if rest else 0
+        return sympy.Add(left, *known.values())
 
-    def _of_term(self, term: Expr) -> Expr:
-        """A Weibull term c·exp(−a·tᵇ) gives a gamma function; any other stays an integral."""
+    def _diverges(self) -> bool:
+        """Whether tᵏ⁺¹·R(t) fails to fall to 0, as on a plateau or in a heavy tail."""
+        weighted = combine(lambda r: t ** (self.k + 1) * r, self.survival)
+        approach = Approach(weighted, {t: 1 / EPSILON})
+        with contextlib.suppress(SymcareError), time_limit("the tail of R"):
+            with contextlib.suppress(Unsupported):
+                cases = by_cases(functools.partial(approach.answer, Expander.limit), Signs())
+                return all(end != 0 for _, end in cases)
+            return bool(Signs().find(self._plateau.expr))
+        return False
+
+    def _of_weibull(self, term: Expr) -> Expr | None:
+        """c·exp(−a·tᵇ) gives a gamma function."""
         c, decay = sympy.powsimp(term).as_independent(t, as_Add=False)
-        if isinstance(decay, sympy.exp):
-            a, shape = -decay.exp.xreplace({t: 1}), sympy.cancel(t * decay.exp.diff(t) / decay.exp)
-            if not shape.has(t) and not is_negative(a) and not is_negative(shape):
-                power = (self.k + 1) / shape
-                return c * sympy.gamma(1 + power) / (self.k + 1) * sympy.powdenest(a**-power)
-        return sympy.Integral(t**self.k * term, (t, 0, sympy.oo))
+        if not isinstance(decay, sympy.exp) or decay.exp.has(sympy.Function, sympy.Max, sympy.Min):
+            return None
+        a, shape = -decay.exp.xreplace({t: 1}), sympy.cancel(t * decay.exp.diff(t) / decay.exp)
+        if shape.has(t) or is_negative(a) or is_negative(shape):
+            return None
+        power = (self.k + 1) / shape
+        return c * sympy.gamma(1 + power) / (self.k + 1) * sympy.powdenest(a**-power)
 
     @cached_property
-    def _quick_form(self) -> Expr | None:
+    def _quick_form(self) -> tuple[Expr, list[Expr]] | None:
         try:
             return self._exactly(_QUICK_WORK)
         except (NotExponential, TooLargeError):
             return None
 
     def subs(self, values: Values) -> Node:
-        return Moment(self.function.subs(values), self.k)
+        return Moment(self.survival.subs(values), self.k, self.slope and self.slope.subs(values))
+
+    def limit(self, symbol: Symbol, value: Expr) -> Node | None:
+        """An integral with no closed form is continuous, away from the ends of a range."""
+        is_inside = (
+            value.is_finite and value.is_positive and (value != 1 or not is_probability(symbol))
+        )
+        is_integral = is_inside and self._quick_form is None and self.expr.has(sympy.Integral)
+        return self.subs({symbol: value}) if is_integral else None
 
     def diff(self, symbol: Symbol) -> Node:
-        if self._quick_form == sympy.oo:
-            raise SymcareError("an infinite result has no derivative; check the model")
-        return Moment(self.function.diff(symbol), self.k)
+        if self._quick_form and self._quick_form[0] == sympy.oo:
+            raise _no_derivative()
+        integrand = self._integrand
+        if isinstance(integrand, Combination) and integrand.has(sympy.Piecewise, sympy.Heaviside):
+            raise SymcareError(
+                "the mean of an R(t) that may jump has no derivative under the integral; write R "
+                "with max and min, or take a difference of two means"
+            )
+        return Moment(self.survival, self.k, integrand.derivative(symbol))
 
     def estimate(self, points: Points) -> Estimate:
-        if self._quick_form not in (None, sympy.oo):
-            return estimate_of(self._quick_form, points)
-        each = (points.select(np.array([k])) for k in range(points.size))
-        found = [
-            self._quadrature(point) for point in progress(each, "integrals", total=points.size)
-        ]
-        return Estimate(*np.array(found, dtype=points.dtype).T)
+        if self._quick_form is None:
+            return _at_each(points, self._quadrature)
+        form, decays = self._quick_form
+        if form == sympy.oo:  # but not at a point where the plateau has no height
+            plateau = self._plateau.estimate(points).signs()
+            return Estimate(points.dtype(np.inf), np.where(plateau > 0, 0, np.inf))
+        value, error = estimate_of(form, points)
+        for decay in decays:
+            error = np.where(abs(estimate_of(decay, points).signs()) == 1, error, np.inf)
+        return Estimate(value, error)
 
-    def _quadrature(self, point: Points) -> Estimate:
-        """The trapezoidal rule in log t, which for an analytic f squares its error as h halves."""
-        fixed = {x: np.ravel(point.doubles[x])[0] for x in self.symbols}
+    @cached_property
+    def _plateau(self) -> Node:
+        return limit(self.survival, t, sympy.oo)
 
-        def integrand(octaves: Array) -> tuple[Array, Array]:
-            times = np.exp2(octaves)
-            value, error = self.function.estimate(Points({**fixed, t: times}, len(times)))
-            weight = times ** (self.k + 1) * np.log(2)
-            return value * weight, (error + 1e-15 * abs(value)) * weight
+    def _quadrature(self, fixed: dict[Symbol, Array], dtype: Any) -> Estimate:
+        nodes = dict.fromkeys([self.survival, self._integrand])
+        return integral([_curve(node, fixed) for node in nodes], self.k, dtype)
 
-        sizes, errors = map(abs, integrand(np.array(_SCAN, float)))
-        if sizes[-1] > 1e6 * errors[-1] and sizes[-1] == sizes.max() and self._quick_form:
-            return Estimate(np.inf, 0)
-        if not 0 < sizes.max() < np.inf or sizes[-1] > _NEGLIGIBLE * sizes.max():
-            return unknown()
-        low = np.floor(np.log2(_NEGLIGIBLE * sizes.max()) / (self.k + 1))
-        high = _SCAN[np.flatnonzero(sizes > _NEGLIGIBLE * sizes.max())[-1]] + 2
-        for step in 2.0 ** -np.arange(3, 9):
-            values, errors = integrand(np.arange(low, high, step))
-            value, change = values.sum() * step, (values[::2].sum() - values[1::2].sum()) * step
-            if abs(change) < 1e-13 * abs(value):
-                break
-        return Estimate(value, abs(change) + errors.sum() * step)
+    def variance(self, points: Points) -> Estimate | None:
+        """Of the life whose mean this is, if that takes quadrature."""
+
+        def about_the_mean(fixed: dict[Symbol, Array], dtype: Any) -> Estimate:
+            return variance(_curve(self.survival, fixed), dtype)
+
+        return None if self._quick_form else _at_each(points, about_the_mean)
 
     def ball(self, point: Point) -> Ball:
-        if not all(isinstance(point[x], fmpq) for x in self.symbols):
-            raise Singular
-        values = {x: sympy.Rational(int(point[x].p), int(point[x].q)) for x in self.symbols}
-        return ball_of(self.subs(values).expr, {})
+        expr = self.fixed_at(point).expr
+        if expr.has(sympy.Integral):
+            raise SymcareError(
+                "this mean has no closed form, and quadrature gives it only in doubles and only if "
+                "R(t) falls faster than about 1/t^1.1; use .lambdify() with no digits, or check "
+                "the tail of R"
+            )
+        return ball_of(expr, {})
 
     def steps(self, lhs: Expr) -> list[Step]:
         text = "R(t) is multiplied out, and each exponential term is integrated by itself."
         return [Step("Integration", text, None)]
 
-    def verify(self) -> None:
-        self.function.verify()
+
+def _curve(node: Node, fixed: dict[Symbol, Array]) -> Curve:
+    return lambda times, dtype: node.estimate(Points({**fixed, t: times}, len(times), dtype))
+
+
+def _at_each(points: Points, of_one: Callable[[dict[Symbol, Array], Any], Estimate]) -> Estimate:
+    found = each_slow(
+        lambda k: tuple(of_one(points.single(k), points.dtype)), range(points.size), "integrals"
+    )
+    return Estimate(*np.array(found, dtype=points.dtype).T)
+
+
+def _no_derivative() -> SymcareError:
+    return SymcareError("an infinite result has no derivative; check the model")

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import sympy
-from flint import acb, acb_mat, acb_poly, fmpq
+from flint import acb
 from sympy import Expr, Symbol
 
 from symcare._algebra import ExpPoly, Ring, in_s, ratio_expr, time_expr
+from symcare._algebra.ring import MAX_WORK
 from symcare._errors import SymcareError, TooLargeError, brief
+from symcare._formula.claims import Inverted
 from symcare._formula.context import Context
+from symcare._formula.exponentials import BRIEF_WORK
 from symcare._formula.formula import Formula
 from symcare._formula.node import Node, NotExponential, Values, replace
+from symcare._formula.signs import KINKS
 from symcare._formula.steps import inversion_steps
-from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of, to_ball
+from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of
 from symcare._numeric.balls import Ball
 from symcare._numeric.domain import Constraint
 from symcare._numeric.estimate import unknown
+from symcare._numeric.source import Program
 from symcare._symbols import s, t
 from symcare._typeset import Step
 from symcare._values import Value, exact, is_negative
@@ -50,7 +55,8 @@ def invert(transform: Value) -> Formula:
             )
     node = inverse_node(expr)
     delays = [Constraint(delay, "a delay") for delay, _, _ in node.pieces]
-    return Formula._of(node, Context.of("f", expr.free_symbols - {s} | {t}, constraints=delays))
+    context = Context.of("f", expr.free_symbols - {s} | {t}, constraints=delays)
+    return Formula._of(node, context, Inverted(expr))
 
 
 def inverse_node(transform: Expr) -> Inverse:
@@ -116,6 +122,11 @@ class Inverse(Node):
     def interpolable(self) -> bool:
         return not any(delay for delay, _, _ in self.pieces)
 
+    @property
+    def is_smooth(self) -> bool:
+        has_impulse = any(impulse for _, impulse, _ in self.pieces)
+        return self.interpolable and not has_impulse and not self.transform().has(*KINKS)
+
     def transform(self) -> Expr:
         terms = (sympy.exp(-s * delay) * (c + rest) for delay, c, rest in self.pieces)
         return sympy.Add(*terms)
@@ -129,74 +140,59 @@ class Inverse(Node):
         return ExpPoly.sum(ring, (ExpPoly.inverse(ring.convert(x)) for x in self.inputs()))
 
     def closed_form(self) -> Expr:
+        impulses = (impulse * sympy.DiracDelta(t - delay) for delay, impulse, _ in self.pieces)
+        return sympy.Add(self._quick_form or self._regular_part(MAX_WORK), *impulses)
+
+    def _regular_part(self, max_work: int) -> Expr:
+        """Without the impulses."""
         terms = []
-        for delay, impulse, rational in self.pieces:
-            function = time_expr(ExpPoly.inverse(Ring([rational]).convert(rational)))
+        for delay, _, rational in self.pieces:
+            function = time_expr(ExpPoly.inverse(Ring([rational], max_work).convert(rational)))
             if delay:
                 function = function.xreplace({t: t - delay}) * sympy.Heaviside(t - delay, 1)
-            terms += [function, impulse * sympy.DiracDelta(t - delay)]
+            terms.append(function)
         return sympy.Add(*terms)
+
+    @cached_property
+    def _quick_form(self) -> Expr | None:
+        """For numbers. If this takes long, they put their values in first."""
+        try:
+            return self._regular_part(BRIEF_WORK if self.symbols - {t} else MAX_WORK)
+        except TooLargeError:
+            if self.symbols == {t}:
+                raise
+            return None
 
     def subs(self, values: Values) -> Node:
         return inverse_node(replace(self.transform(), values))
 
     def at(self, time: Expr) -> Node:
-        if time == 0 and self.interpolable:
+        if time == 0 and self.is_smooth:
             from symcare._formula.combination import leaf
 
             return leaf(ratio_expr(self.exppoly(Ring(self.inputs())).initial_value()))
         return super().at(time)
 
     def estimate(self, points: Points) -> Estimate:
-        try:
-            return estimate_of(self.expr, points)
-        except TooLargeError:
-            return unknown()
+        return unknown() if self._quick_form is None else estimate_of(self._quick_form, points)
 
     def ball(self, point: Point) -> Ball:
-        result = fmpq(0)
-        for delay, _, rational in self.pieces:
-            elapsed = point[t] - ball_of(delay, point)
-            if not to_ball(elapsed) < 0 and rational:
-                result += _impulse_response(rational, point, elapsed)
-        return result
+        with contextlib.suppress(Singular):
+            if self._quick_form is not None:
+                value = ball_of(self._quick_form, point)
+                if acb(value).is_finite() or self.symbols == {t}:
+                    return value
+        if self.symbols == {t}:
+            raise Singular
+        return self.fixed_at(point).ball(point)  # poles that coincide here are then one pole
+
+    def emit(self, program: Program) -> Expr:
+        powers = (x for x in self.expr.atoms(sympy.Pow) if x.exp.is_negative)
+        divisors = (x.base for x in powers if x.base.free_symbols - {t})
+        return self.emit_by_cases(program, self.expr, divisors)
 
     def steps(self, lhs: Expr) -> list[Step]:
         given = Step("Transform", "The transform to invert.", self.transform())
         if not self.interpolable or any(impulse for _, impulse, _ in self.pieces):
             return [given]
         return [given, *inversion_steps(lhs, self.exppoly(Ring(self.inputs())))]
-
-    def verify(self) -> None:
-        for _, _, rational in self.pieces:
-            given = Ring([rational]).convert(rational)
-            if not ExpPoly.inverse(given).transform().equals(given):
-                raise SymcareError("the inverse does not transform back; please report this")
-
-
-def _impulse_response(rational: Expr, point: Point, time: Ball) -> Ball:
-    """By the exponential of the companion matrix, which does not mind poles that coincide."""
-    above, below = (_polynomial(part, point) for part in sympy.fraction(rational))
-    n = below.degree()
-    if above.degree() >= n:
-        raise Singular
-    companion = acb_mat(n, n)
-    for k in range(n):
-        companion[n - 1, k] = -below[k] / below[n]
-        if k:
-            companion[k - 1, k] = 1
-    exponential = (companion * acb(time)).exp()
-    return sum(above[k] * exponential[k, n - 1] for k in range(n)) / below[n]
-
-
-def _polynomial(expr: Expr, point: Point) -> Any:
-    if not expr.has(s):
-        return acb_poly([acb(ball_of(expr, point))])
-    if expr == s:
-        return acb_poly([0, 1])
-    if expr.is_Pow:
-        return _polynomial(expr.base, point) ** int(expr.exp)
-    first, *rest = (_polynomial(part, point) for part in expr.args)
-    for part in rest:
-        first = first + part if expr.is_Add else first * part
-    return first

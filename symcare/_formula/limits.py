@@ -1,25 +1,53 @@
-"""Substitution that takes the limit at a removable singularity."""
+"""Limits, and substitution that takes the limit at a removable singularity."""
+
+from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, oo
 
 from symcare._algebra import Ring, ratio_expr
+from symcare._deadline import time_limit
 from symcare._errors import SymcareError, TooLargeError, brief
-from symcare._formula.asymptotics import SYMPY_GAVE_UP, check_tractable
-from symcare._formula.combination import Combination, leaf, tidied
-from symcare._formula.node import Node, NotExponential, Values, replace
-from symcare._numeric import Singular
+from symcare._formula.approach import Approach, Path, paths_to, sampled
+from symcare._formula.combination import Combination, directly, leaf
+from symcare._formula.expansion import EPSILON, NOT_FINITE, Expander, Unsupported
+from symcare._formula.exponentials import tidied
+from symcare._formula.node import Node, NotExponential, Values
+from symcare._formula.signs import (
+    KINKS,
+    Signs,
+    by_cases,
+    condition,
+    is_zero,
+    piecewise,
+    solved_for_zero,
+    tidy,
+)
+from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of
+from symcare._numeric.balls import Ball
+from symcare._numeric.ladder import sign_of
+from symcare._numeric.source import Program
+from symcare._numpy import np
+from symcare._powers import substituted
 from symcare._symbols import is_probability, t
-from symcare._values import is_negative
 
-NOT_FINITE = sympy.nan, sympy.zoo, sympy.oo, -sympy.oo
+SYMPY_GAVE_UP = (NotImplementedError, ValueError, TypeError, RecursionError, sympy.PoleError)
+
+_MAX_TIES = 3
+
+_OfPart = Callable[[Node, Values, Sequence[Expr]], Node]
 
 
-def substitute(node: Node, values: Values) -> Node:
-    """All at once where that works; otherwise one at a time, with limits."""
+def substitute(node: Node, values: Values, positive: Sequence[Expr] = ()) -> Node:
+    """All at once where that works; otherwise one at a time, with limits.
+
+    `positive` is what the model knows of signs, beyond the ranges of its symbols.
+    """
     values = {x: value for x, value in values.items() if x in node.symbols and value != x}
     try:
         return directly(node, values)
@@ -28,128 +56,256 @@ def substitute(node: Node, values: Values) -> Node:
     if any(value.free_symbols & values.keys() for value in values.values()):
         fresh = {x: x if x == t else sympy.Dummy(x.name, **x.assumptions0) for x in values}
         node, values = directly(node, fresh), {fresh[x]: value for x, value in values.items()}
+        positive = ()
     # Parameters go before time: the formula for those values is then taken at that time.
     names = [x for x in values if x != t]
-    result = _one_by_one(node, {x: values[x] for x in names})
+    result = _one_by_one(node, {x: values[x] for x in names}, positive)
     if len(names) > 1:
-        other = _one_by_one(node, {x: values[x] for x in reversed(names)})
+        other = _one_by_one(node, {x: values[x] for x in reversed(names)}, positive)
         if other.expr != result.expr and tidied(other.expr - result.expr) != 0:
             raise SymcareError(
                 f"the limit depends on the order in which {', '.join(x.name for x in names)} "
                 "take their values; substitute one at a time"
             )
-    return _one_by_one(result, {t: values[t]}) if t in values else result
+    return _one_by_one(result, {t: values[t]}, positive) if t in values else result
 
 
-def _one_by_one(node: Node, values: Values) -> Node:
+def _one_by_one(node: Node, values: Values, positive: Sequence[Expr]) -> Node:
     for symbol, value in values.items():
         try:
             node = directly(node, {symbol: value})
         except Singular:
-            node = _from_closed_form(node, symbol, value)
+            node = _approached(node, symbol, value, positive, substitute)
+            if isinstance(node, Limit) and symbol != t:
+                node = leaf(node.expr, node.symbols)  # later values must not go in before this one
     return node
 
 
-def directly(node: Node, values: Values) -> Node:
-    """With no limit taken: raises Singular where one is needed."""
-    if parameters := {x: value for x, value in values.items() if x != t}:
-        node = node.subs(parameters)
-    return node.at(values[t]) if values.get(t, t) != t and t in node.symbols else node
-
-
-def limit(node: Node, symbol: Symbol, value: Expr) -> Node:
-    if known := node.limit(symbol, value):
-        return known
+def limit(node: Node, symbol: Symbol, value: Expr, positive: Sequence[Expr] = ()) -> Node:
+    if symbol not in node.symbols or value == symbol:
+        return node
+    if value.has(symbol):
+        raise SymcareError(f"{symbol} cannot tend to {brief(value)}; give a value without {symbol}")
     # A function of time is continuous in its rates. A mean or a steady state need not be.
-    if t in node.symbols or symbol not in node.symbols:
-        return substitute(node, {symbol: value})
-    return _from_closed_form(node, symbol, value)
+    if node.is_smooth:
+        with contextlib.suppress(Singular):
+            return directly(node, {symbol: value})
+    return _approached(node, symbol, value, positive, _limit_of_part)
 
 
-def _from_closed_form(node: Node, symbol: Symbol, value: Expr) -> Node:
+def _limit_of_part(node: Node, values: Values, positive: Sequence[Expr]) -> Node:
+    ((symbol, value),) = values.items()
+    return limit(node, symbol, value, positive)
+
+
+def _approached(
+    node: Node, symbol: Symbol, value: Expr, positive: Sequence[Expr], of_part: _OfPart
+) -> Node:
+    """The limit, by the route that needs the least of the closed form."""
     from symcare._formula.inverse import inverse_node
 
     if known := node.limit(symbol, value):
         return known
+    values = {symbol: value}
+    if isinstance(node, Combination) and node.children and not node.has(*KINKS, inner=True):
+        with contextlib.suppress(Singular, NoLimit):
+            return node.rebuilt(values, lambda part: of_part(part, values, positive), whole=True)
     if t in node.symbols and symbol != t:
+        with contextlib.suppress(NotExponential, TooLargeError, NoLimit):
+            # Over one denominator, a removable singularity of the transform is gone.
+            transform = ratio_expr(node.exppoly(Ring(node.inputs())).transform().closed())
+            found = Limit.of(leaf(transform), symbol, value, positive).expr
+            if not found.has(sympy.Piecewise, *NOT_FINITE) and _is_proper(found):
+                return inverse_node(found)
+    found_node = Limit.of(node, symbol, value, positive)
+    return found_node if found_node.symbols else leaf(found_node.expr)
+
+
+def _is_proper(transform: Expr) -> bool:
+    """Else a peak has become an impulse, which a limit at each time does not see."""
+    return not transform or Ring([transform]).convert(transform).degree < 0
+
+
+class NoLimit(SymcareError):
+    pass
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Limit(Node):
+    """A limit, with the other parameters held fixed.
+
+    Its closed form holds where nothing that it relied on vanishes. At other points, such as a rate
+    of 0 or two equal rates, the values go into the model and the limit is taken again.
+    """
+
+    function: Node
+    symbol: Symbol
+    value: Expr
+    positive: tuple[Expr, ...]
+    generic: Expr
+    ties: tuple[Expr, ...]
+    """The differences on whose signs `generic` branches."""
+    relied_on: frozenset[Expr]
+
+    @classmethod
+    def of(cls, node: Node, symbol: Symbol, value: Expr, positive: Sequence[Expr]) -> Limit:
+        if symbol.is_integer and value.is_finite:
+            raise SymcareError(f"{symbol} is a count; give it this value with .subs")
+        signs = Signs(x for x in positive if not x.has(symbol))
+        sides = [_Side(node, path) for path in paths_to(symbol, value)]
+
+        def two_sided(signs: Signs) -> Expr | None:
+            first, *others = (side.limit(signs) for side in sides)
+            if first is None or (others and first.has(oo, -oo)):
+                return first if others == [first] * len(others) else None
+            return first if all(x is not None and is_zero(x - first) for x in others) else None
+
+        with time_limit("the limit"):
+            cases = by_cases(two_sided, signs)
+        if all(result is None for _, result in cases):
+            raise NoLimit(
+                f"found no limit as {symbol.name} tends to {brief(value)}; there may be none, or "
+                "it may take the values of the other parameters to find it"
+            )
+        differences = {x for assumed, _ in cases for x in assumed}
+        ties = sorted({max(x, tidy(-x), key=str) for x in differences}, key=str)
+        relied_on = frozenset({*signs.relied_on, *signs.positive, *differences})
+        return cls(node, symbol, value, signs.positive, piecewise(cases), tuple(ties), relied_on)
+
+    @cached_property
+    def symbols(self) -> frozenset[Symbol]:
+        return (self.function.symbols - {self.symbol}).union(self.value.free_symbols)
+
+    @property
+    def interpolable(self) -> bool:
+        return False
+
+    def closed_form(self) -> Expr:
+        if not isinstance(self.generic, sympy.Piecewise) or len(self.ties) > _MAX_TIES:
+            return self.generic
+        at_ties = []
+        for difference in self.ties:
+            with contextlib.suppress(SymcareError, Singular):
+                if (values := solved_for_zero(difference)) is not None:
+                    at_ties.append((self.subs(values).expr, condition(difference, sympy.Eq)))
+        return sympy.Piecewise(*self.generic.args, *at_ties)
+
+    def subs(self, values: Values) -> Node:
+        values = {x: value for x, value in values.items() if x in self.symbols}
+        if not values:
+            return self
+        if any(value.has(oo, -oo) for value in values.values()):
+            raise Singular
+        function, symbol = self.function, self.symbol
+        if any(value.has(symbol) for value in values.values()):  # a new symbol by the old name
+            symbol = sympy.Dummy(symbol.name, **symbol.assumptions0)
+            function = function.subs({self.symbol: symbol})
+        positive = [y for x in self.positive if (y := substituted(x, values)).free_symbols]
+        function = substitute(function, values, positive)
+        return limit(function, symbol, substituted(self.value, values), positive)
+
+    @cached_property
+    def _nonzero(self) -> list[Expr]:
+        """What must not vanish, for the generic form to hold."""
+        parameters = self.symbols - {t}
+        edges = [*parameters, *(1 - x for x in parameters if is_probability(x))]
+        return [*edges, *(x for x in self.relied_on if x.free_symbols <= self.symbols)]
+
+    def estimate(self, points: Points) -> Estimate:
+        value, error = estimate_of(self.generic, points)
+        for expr in self._nonzero:
+            error = np.where(abs(estimate_of(expr, points).signs()) == 1, error, np.inf)
+        return Estimate(value, error)
+
+    def ball(self, point: Point) -> Ball:
+        with contextlib.suppress(Singular):
+            if all(abs(sign_of(ball_of(expr, point))) == 1 for expr in self._nonzero):
+                return ball_of(self.generic, point)
+        return ball_of(self.fixed_at(point).expr, point)
+
+    def emit(self, program: Program) -> Expr:
+        factors = (x for expr in self._nonzero for x in sympy.Mul.make_args(tidy(expr)))
+        bases = (x.base if x.is_Pow else x for x in factors)
+        nonzero = (x for x in bases if x.free_symbols - {t} and not (x.is_Add and x.is_positive))
+        return self.emit_by_cases(program, self.generic, (x for x in nonzero if not x.has(t)))
+
+
+class _Side:
+    """The limit along one path, or None where there is none."""
+
+    def __init__(self, node: Node, path: Path) -> None:
+        self._node, self._path = node, path
+        self._approach = Approach(node, path)
+
+    def limit(self, signs: Signs) -> Expr | None:
         try:
-            ring = Ring(node.inputs())
-            transform = ratio_expr(node.exppoly(ring).transform().closed())
-        except (NotExponential, TooLargeError):
-            if isinstance(node, Combination):  # a quotient is continuous in its parts
-                with contextlib.suppress(Singular):
-                    return node.rebuilt({symbol: value}, lambda x: substitute(x, {symbol: value}))
-        else:  # over one denominator, a removable singularity is gone
-            transform = _limit(transform, symbol, value)
-            if transform.has(sympy.oo, -sympy.oo):
-                raise _no_limit(symbol, value)
-            return inverse_node(transform)
-    if (symbol, value) == (t, sympy.oo) and isinstance(node, Combination):
-        lasting = node.with_leaves(lambda part: part.lasting() if t in part.symbols else part.expr)
-        # A zero may hide a growing exponential.
-        if lasting and lasting.is_rational_function(t) and not lasting.has(*NOT_FINITE):
-            return leaf(tidied(_limit(lasting, t, value)))
-    expr = _dominant(node.expr) if (symbol, value) == (t, sympy.oo) else node.expr
-    return leaf(_limit(expr, symbol, value))
+            found = self._approach.answer(Expander.limit, signs)
+        except Unsupported:
+            found = self._by_continuity(self._node.expr, signs)
+            if found is None:
+                found = self._by_sympy
+        return found and (tidied(found) if found.has(t) else _rationalized(tidy(found)))
+
+    def _by_continuity(self, expr: Expr, signs: Signs) -> Expr | None:
+        """From the limits of the arguments, where a special function has no expansion."""
+        if not expr.free_symbols & self._path.keys():
+            return expr
+        with contextlib.suppress(Unsupported):
+            return Approach(leaf(expr), self._path).answer(Expander.limit, signs)
+        is_plain = expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sympy.Function)
+        if not is_plain or (isinstance(expr, KINKS) and not isinstance(expr, sympy.Abs)):
+            return None
+        parts = [self._by_continuity(argument, signs) for argument in expr.args]
+        ends = [part for part in parts if part is not None]
+        if len(ends) < len(parts) or (expr.is_Pow and ends[1] == 0):
+            return None
+        if expr.is_Mul and {oo, -oo} & set(ends):
+            ends = [x if x in (oo, -oo) else signs.of(x) for x in ends]
+        result = expr.func(*ends)
+        return result if result in (oo, -oo) or not result.has(*NOT_FINITE) else None
+
+    @cached_property
+    def _by_sympy(self) -> Expr | None:
+        """The last resort. SymPy settles an open sign by a guess, so numbers must bear it out."""
+        expr = substituted(self._node.expr, self._path)
+        if expr.has(sympy.RootSum):
+            raise TooLargeError(
+                "this limit hangs on the roots of a polynomial of degree 3 or more; evaluate the "
+                "callable at that point instead"
+            )
+        if expr.has(sympy.Integral):
+            raise SymcareError(
+                "this limit is of a mean that has no closed form; give the value with .subs, or "
+                "evaluate the callable near it"
+            )
+        parameters = sorted(expr.free_symbols - {EPSILON}, key=str)
+        found = _sympy_limit(expr)
+        for point in sampled(parameters) if found is not None and parameters else ():
+            there, claimed = _sympy_limit(expr.xreplace(point)), substituted(found, point)
+            if there is None or (there != claimed and not is_zero(there - claimed)):
+                raise SymcareError(
+                    f"the limit depends on the sizes of {', '.join(map(str, parameters))}; "
+                    "give them their values first, with .subs"
+                )
+        return found
 
 
-def _dominant(expr: Expr) -> Expr:
-    """A quotient such as a hazard, with only its slowest exponential, if that cancels."""
-    slopes = {
-        x: x.exp.diff(t) for x in expr.atoms(sympy.exp) if x.has(t) and not (x.exp / t).has(t)
-    }
-    for slowest, slope in slopes.items() if len(slopes) < 30 else ():
-        others = slopes.keys() - {slowest}
-        if others and all(is_negative((slopes[x] - slope).expand()) for x in others):
-            rest = expr.xreplace(dict.fromkeys(others, sympy.S.Zero))
-            if (
-                rest
-                and rest.is_rational_function(t)
-                and not rest.has(*NOT_FINITE)
-                and _is_quotient(expr, slopes)
-            ):
-                return rest
-    return expr
+def _rationalized(expr: Expr) -> Expr:
+    """With no square root below, if that is shorter, as it is for the slowest pole of a hazard."""
+    above, below = sympy.fraction(expr)
+    surds = [power for power in below.atoms(sympy.Pow) if power.exp == sympy.S.Half]
+    if len(surds) != 1 or expr.count_ops() > 500:
+        return expr
+    conjugate = below.xreplace({surds[0]: -surds[0]})
+    if not (norm := (below * conjugate).expand()):
+        return expr
+    return min(expr, tidy((above * conjugate).expand() / norm), key=sympy.count_ops)
 
 
-def _is_quotient(expr: Expr, exponentials: Iterable[Expr]) -> bool:
-    """Whether it is one sum of these exponentials over another."""
-    sums = map(sympy.Add.make_args, sympy.fraction(expr))
-    return all(
-        len(set(sympy.Mul.make_args(term)).intersection(exponentials)) == 1
-        for terms in sums
-        for term in terms
-    )
-
-
-def _limit(expr: Expr, symbol: Symbol, value: Expr) -> Expr:
-    if value.is_finite is not False and not expr.has(sympy.Piecewise, sympy.Heaviside):
-        try:
-            return replace(expr, {symbol: value})
-        except Singular:
-            pass
-    check_tractable(expr, "a limit")
-    if symbol != t and not all(x.exp.is_rational_function(symbol) for x in expr.atoms(sympy.exp)):
-        raise _no_limit(symbol, value)  # SymPy can spend minutes on a root in an exponent
-    at_edge = value in (0, sympy.oo, -sympy.oo) or (value == 1 and is_probability(symbol))
-    # SymPy is surer of signs, and so of limits, when told that a rate is positive.
-    positive = {
-        x: sympy.Dummy(positive=True) for x in expr.free_symbols - {symbol} if x.is_nonnegative
-    }
-    sides = ("-" if value == 1 else "+") if at_edge else "+-"
+def _sympy_limit(expr: Expr) -> Expr | None:
     try:
-        result = sympy.limit(expr.xreplace(positive), symbol, value.xreplace(positive), sides)
-    except SYMPY_GAVE_UP as error:
-        raise _no_limit(symbol, value) from error
-    if result.has(sympy.Limit, sympy.nan, sympy.zoo, sympy.AccumBounds) or (
-        result.has(sympy.oo, -sympy.oo) and not (at_edge and result.is_Number)
-    ):
-        raise _no_limit(symbol, value)
-    return result.xreplace({dummy: x for x, dummy in positive.items()})
-
-
-def _no_limit(symbol: Symbol, value: Expr) -> SymcareError:
-    return SymcareError(
-        f"found no limit as {symbol.name} tends to {brief(value)}: there may be none, or it may "
-        "depend on the other parameters; give those their values first"
-    )
+        found = sympy.limit(expr, EPSILON, 0, "+")
+    except SYMPY_GAVE_UP:
+        return None
+    is_value = found in (oo, -oo) or not found.has(sympy.Limit, EPSILON, *NOT_FINITE)
+    return found if is_value else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -13,10 +14,11 @@ from sympy import Expr, Symbol
 
 from symcare._algebra import ExpPoly, Ring, ratio_expr, time_expr
 from symcare._errors import SymcareError
-from symcare._formula.asymptotics import slowest_part
 from symcare._formula.exponentials import NotExponential, constants_in, exppoly_of
+from symcare._formula.signs import solved_for_zero
 from symcare._numeric import Estimate, Point, Points, Singular
-from symcare._numeric.balls import Ball
+from symcare._numeric.balls import Ball, rational
+from symcare._powers import substituted
 from symcare._symbols import t
 from symcare._typeset import Step
 
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from symcare._numeric.source import Program
 
 __all__ = ["Node", "NotExponential", "Values", "replace"]
+
+_MAX_EXPORTED_CASES = 3
 
 Values: TypeAlias = Mapping[Symbol, Expr]
 
@@ -50,6 +54,14 @@ class Node(ABC):
     @property
     def interpolable(self) -> bool:
         return True
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is analytic in time and in its parameters, wherever `subs` gives a value.
+
+        A mean or a steady state is not: it can jump where a rate reaches 0.
+        """
+        return False
 
     def ignores(self, symbol: Symbol) -> bool:
         try:
@@ -82,21 +94,47 @@ class Node(ABC):
         return self.as_stated().at(time) if time in (0, sympy.oo) else At(self, time)
 
     def diff(self, symbol: Symbol) -> Node:
+        """Works the derivative out. Call `derivative`, which keeps it."""
         return self.as_stated().diff(symbol)
+
+    @cached_property
+    def _derivatives(self) -> dict[Symbol, Node]:
+        return {}
+
+    def derivative(self, symbol: Symbol) -> Node:
+        """The same node each time, or a high derivative of a quotient would double at each step."""
+        if symbol not in self._derivatives:
+            self._derivatives[symbol] = self.diff(symbol)
+        return self._derivatives[symbol]
+
+    @cached_property
+    def _last_fixed(self) -> list[tuple[Values, Node]]:
+        return []
+
+    def fixed_at(self, point: Point) -> Node:
+        """With the parameters' exact values at `point` in the model, for a special point.
+
+        The last is kept, since balls come back to one point with more and more precision.
+        """
+        values = {x: rational(point[x]) for x in self.symbols - {t}}
+        for known, node in self._last_fixed[:]:
+            if known == values:
+                return node
+        node = self.subs(values) if values else self
+        self._last_fixed[:] = [(values, node)]
+        return node
 
     def limit(self, symbol: Symbol, value: Expr) -> Node | None:
         """The limit, if this node knows it better than its closed form does."""
         return None
 
-    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node]:
-        """(k, term) with self ≈ εᵏ·term when each of `small` is scaled by ε. k is ∞ for zero."""
-        return self.as_stated().leading(small)
+    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node] | None:
+        """The leading term in `small`, and its order, if the model's structure shows them."""
+        return None
 
-    def settled(self) -> Node:
-        """What is left at long times: the highest power of t that does not decay."""
-        from symcare._formula.combination import leaf
-
-        return leaf(slowest_part(self.expr)) if t in self.symbols else self
+    def settled(self) -> Expr | None:
+        """The highest power of t that does not decay, if the model's structure shows it."""
+        return None
 
     def lasting(self) -> Expr | None:
         """The polynomial that it tends to, if the rest is sure to decay exponentially."""
@@ -110,14 +148,25 @@ class Node(ABC):
         """The work that comes before the result."""
         return []
 
-    def verify(self) -> None:
-        raise SymcareError(
-            "only a result that was solved from a chain or a transform can be verified"
-        )
-
     def emit(self, program: Program) -> Expr:
         """Add the work to a standalone program, and return the expression for the result."""
         return program.formula(self.expr)
+
+    def emit_by_cases(self, program: Program, general: Expr, nonzero: Iterable[Expr]) -> Expr:
+        """`general`, which needs `nonzero`; and where one of those is 0, the form that holds there.
+
+        With more than a few of them, the function gives NaN there.
+        """
+        result, conditions = program.formula(general), sorted(set(nonzero), key=str)
+        for condition in conditions:
+            special = sympy.nan
+            values = solved_for_zero(condition) if len(conditions) <= _MAX_EXPORTED_CASES else None
+            with contextlib.suppress(Singular, SymcareError):
+                special = self.subs(values).emit(program) if values else special
+            if special is sympy.nan:
+                program.note(program.SPECIAL_POINTS)
+            result = program.if_zero(program.let(condition), special, result)
+        return result
 
     def as_stated(self) -> Node:
         from symcare._formula.combination import leaf
@@ -134,14 +183,16 @@ def replace(expr: Expr, values: Values) -> Expr:
         return expr
     for power in expr.atoms(sympy.Pow):
         if power.exp.is_negative and power.base.free_symbols & values.keys():
-            base = power.base.xreplace(values)
+            base = substituted(power.base, values)
             if base == 0 or (base.is_Add and base.count_ops() < 200 and base.expand() == 0):
                 raise Singular
-    result = expr.xreplace(values)
+    result = substituted(expr, values)
     if result.has(sympy.Sum, sympy.Product):
         result = result.replace(_is_short_series, lambda series: series.doit(deep=False))
     if result.has(sympy.nan, sympy.zoo, sympy.AccumBounds):
         raise Singular
+    if not result.has(sympy.Sum) and any(power.base == 0 for power in result.atoms(sympy.Pow)):
+        raise Singular  # 0 to a power of unknown sign
     if result.count(sympy.oo) + result.count(-sympy.oo) > expr.count(sympy.oo) + expr.count(
         -sympy.oo
     ):

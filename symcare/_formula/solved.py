@@ -11,8 +11,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcare._algebra import ExpPoly, Ratio, Ring, ratio_expr
-from symcare._errors import SymcareError
 from symcare._formula.node import Node, Values, replace
+from symcare._formula.signs import KINKS
 from symcare._numeric import Estimate, Point, Points
 from symcare._numeric.balls import Ball
 from symcare._numeric.source import Program
@@ -36,7 +36,7 @@ class Recursion(ABC):
         return self.solve(ring).transform()
 
     def twin(self) -> Node | None:
-        """The same function by another route, which gives the numbers and checks the algebra."""
+        """The same function by another route, which gives the numbers."""
         return None
 
     def steps(self, lhs: Expr) -> list[Step]:
@@ -59,6 +59,10 @@ class Solved(Node):
     def interpolable(self) -> bool:
         return self._twin.interpolable
 
+    @property
+    def is_smooth(self) -> bool:
+        return not any(expr.has(*KINKS) for expr in self.recursion.exprs())
+
     def inputs(self) -> Iterable[Expr]:
         return self.recursion.exprs()
 
@@ -75,9 +79,9 @@ class Solved(Node):
         return self._twin.at(time) if time in (0, sympy.oo) else super().at(time)
 
     def diff(self, symbol: Symbol) -> Node:
-        return self._twin.diff(symbol)
+        return self._twin.derivative(symbol)
 
-    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node]:
+    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node] | None:
         return self._twin.leading(small)
 
     def lasting(self) -> Expr | None:
@@ -97,9 +101,3 @@ class Solved(Node):
 
     def steps(self, lhs: Expr) -> list[Step]:
         return self.recursion.steps(lhs)
-
-    def verify(self) -> None:
-        self._twin.verify()
-        ring = Ring([*self.inputs(), *self._twin.inputs()])
-        if self.exppoly(ring) - self._twin.exppoly(ring):
-            raise SymcareError("the recursion and the chain disagree; please report this")

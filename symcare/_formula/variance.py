@@ -8,7 +8,9 @@ from functools import cached_property
 import sympy
 from sympy import Expr, Symbol
 
+from symcare._formula.asymptotics import leading
 from symcare._formula.combination import combine
+from symcare._formula.integral import Moment
 from symcare._formula.node import Node, Values
 from symcare._numeric import Estimate, Point, Points, to_ball
 from symcare._numeric.balls import Ball
@@ -30,7 +32,7 @@ class Variance(Node):
         return self._finite.symbols
 
     def closed_form(self) -> Expr:
-        return sympy.oo if self.mean.expr == sympy.oo else self._finite.expr
+        return sympy.oo if self.second.expr == sympy.oo else self._finite.expr
 
     def subs(self, values: Values) -> Node:
         return Variance(self.mean.subs(values), self.second.subs(values))
@@ -38,23 +40,26 @@ class Variance(Node):
     def diff(self, symbol: Symbol) -> Node:
         return self._finite.diff(symbol)
 
-    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node]:
-        return self._finite.leading(small)
+    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node] | None:
+        order, mean = leading(self.mean, small)
+        return (order, mean) if mean.expr == sympy.oo else leading(self._finite, small)
 
     def estimate(self, points: Points) -> Estimate:
+        if isinstance(self.mean, Moment) and (found := self.mean.variance(points)):
+            return found
         value, error = self._finite.estimate(points)
         if np.isnan(value).any():
-            mean = self.mean.estimate(points)
-            endless = (mean.value == np.inf) & (mean.error == 0)
+            least_mean, _ = self.mean.estimate(points).bounds()
+            endless = least_mean == np.inf
             value, error = np.where(endless, np.inf, value), np.where(endless, 0, error)
         return Estimate(value, error)
 
     def ball(self, point: Point) -> Ball:
-        mean = self.mean.ball(point)
-        return mean if not to_ball(mean).is_finite() else 2 * self.second.ball(point) - mean**2
-
-    def verify(self) -> None:
-        self._finite.verify()
+        second = self.second.ball(point)
+        return 2 * second - self.mean.ball(point) ** 2 if to_ball(second).is_finite() else second
 
     def emit(self, program: Program) -> Expr:
-        return self._finite.emit(program)
+        if (mean := program.let(self.mean.emit(program))) == sympy.oo:
+            return mean
+        finite = program.let(self._finite.emit(program))
+        return program.if_zero(1 / mean, mean, finite) if mean.free_symbols else finite

@@ -12,9 +12,11 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError, TooLargeError, brief
-from symcare._formula import Context, Formula, Node
+from symcare._formula import Context, Formula, Node, Values
+from symcare._formula.claims import AtTime, Claim, Claimed
 from symcare._formula.context import Story
 from symcare._markov import steps
+from symcare._markov.definition import Expected, earning, is_down, never
 from symcare._markov.nodes import Final, Transient
 from symcare._markov.reading import (
     Index,
@@ -31,6 +33,8 @@ from symcare._markov.reading import (
 from symcare._markov.rewards import Rewarded
 from symcare._markov.system import ONE, System, summed
 from symcare._numeric import Constraint
+from symcare._progress import progress
+from symcare._proof import Process
 from symcare._symbols import ordered_parameters, t
 from symcare._typeset import Step, subscripted
 from symcare._values import Value, nonnegative, symbols_in
@@ -86,7 +90,7 @@ class Chain(Rewarded):
         describe = "the rate of {!r} -> {!r}".format
         exact = [
             ((i, j), read(nonnegative, rate, functools.partial(describe, names[i], names[j])))
-            for i, j, rate in given
+            for i, j, rate in progress(given, "checking rates", len(given) > 1000)
         ]
         self._rates = summed(exact)
         self._limits = {
@@ -197,6 +201,13 @@ class Chain(Rewarded):
     def chain(self) -> Chain:
         return self
 
+    def _process(self, values: Values) -> Process:
+        rows: dict[State, list[tuple[State, Expr]]] = {state: [] for state in self.states}
+        for state, after, rate in self.transitions:
+            rows[state].append((after, rate))
+        failed, unsafe = self.failed, self.unsafe
+        return Process(self.start, rows.__getitem__, failed.__contains__, unsafe.__contains__)
+
     def _system(self, weighted: Iterable[int] = (), trapping: Collection[int] = ()) -> System:
         edges = {(i, j): r for (i, j), r in self._rates.items() if i != j and i not in trapping}
         layers = [0] * len(self._states)
@@ -260,15 +271,13 @@ class Chain(Rewarded):
             text += " Only the first failure counts here, so no failed state is left."
         return [Step("Model", text, None), steps.generator_step(system)]
 
-    def _safety(self, safe: bool) -> Formula:
+    def _safety(self, safe: bool, claim: Claim) -> Formula:
         if not self._unsafe:
             raise SymcareError("no state of the model is unsafe; give a chain in it unsafe=...")
         counted = set(range(len(self._states))) - self._unsafe if safe else self._unsafe
         node = Transient(self._system(counted, self._unsafe))
         meaning = f"This is the probability of {'no' if safe else 'an'} unsafe failure so far."
-        return self._formula(
-            "S" if safe else "F_u", node, meaning, probability=True, trapping=False
-        )
+        return self._chance("S" if safe else "F_u", node, meaning, claim)
 
     def _repair(self) -> Chain:
         """The chain that starts at the first failure, and 'fails' when the system works again."""
@@ -285,10 +294,12 @@ class Chain(Rewarded):
         working = [self._states[i] for i in self._working]
         return Chain(self.transitions, start, working, states=self._states)
 
-    def _in_states(self, states: States, trapping: bool) -> tuple[System, str]:
+    def _in_states(self, states: States, trapping: bool) -> tuple[System, str, Claim]:
         chosen = self._index.select(states, "the measure")
         label = ",".join(str(self._states[i]) for i in sorted(chosen)) if len(chosen) < 4 else "set"
-        return self._system(chosen, self._failures if trapping else ()), label
+        weight = functools.partial(earning, {self._states[i]: ONE for i in chosen}, {}, True)
+        claim = Expected(self, weight, is_down if trapping else never)
+        return self._system(chosen, self._failures if trapping else ()), label, claim
 
     def probability(self, states: States) -> Formula:
         """The probability of being in one of `states` at t, in the chain as given.
@@ -297,10 +308,10 @@ class Chain(Rewarded):
         >>> johnson.tmr().probability(2)
         3*exp(-2*lambda*t) - 3*exp(-3*lambda*t)
         """
-        system, label = self._in_states(states, trapping=False)
+        system, label, claim = self._in_states(states, trapping=False)
         meaning = "The result is the probability of being in the chosen states."
         options: Any = {"lhs": subscripted("p", label, t), "probability": True, "trapping": False}
-        return self._formula("p", Transient(system), meaning, **options)
+        return self._formula("p", Transient(system), meaning, claim=claim, **options)
 
     def steady_probability(self, states: States) -> Formula:
         """The limit of `probability(states)`.
@@ -309,10 +320,11 @@ class Chain(Rewarded):
         >>> johnson.simplex_repair().steady_probability("F")
         lambda/(lambda + mu)
         """
-        system, label = self._in_states(states, trapping=False)
+        system, label, claim = self._in_states(states, trapping=False)
         meaning = "The result is the long-run probability of the chosen states."
         options: Any = {"lhs": subscripted("p", label), "probability": True, "trapping": False}
-        return self._formula("p", Final(system), meaning, **options)
+        claim = AtTime(Claimed(Transient(system), claim), sympy.oo)
+        return self._formula("p", Final(system), meaning, claim=claim, **options)
 
     def absorption_probabilities(self) -> dict[State, Formula]:
         """For each state that is never left, the probability of ending in it.
@@ -332,12 +344,14 @@ class Chain(Rewarded):
         >>> johnson.simplex_safety().failure_probability("FS")
         C - C*exp(-lambda*t)
         """
-        system, label = self._in_states(states, trapping=True)
+        system, label, claim = self._in_states(states, trapping=True)
         if working := [self._states[i] for i in system.weights if i not in self._failed]:
             raise SymcareError(f"{working[0]!r} is not a failed state; name only failed ones")
         meaning = "The result is the probability of having failed first in the chosen states."
         lhs = subscripted("F", label, t)
-        return self._formula("F", Transient(system), meaning, lhs=lhs, probability=True)
+        return self._formula(
+            "F", Transient(system), meaning, lhs=lhs, probability=True, claim=claim
+        )
 
     def lumped(self) -> Chain:
         """The smallest chain with the same measures. A merged state is the tuple of its members.

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING
 
 import sympy
-from sympy import Expr
 
-from symcare._errors import SymcareError, brief
-from symcare._formula import Context, Formula, leaf
-from symcare._formula.context import step as story_step
+from symcare._errors import SymcareError, TooLargeError, brief
+from symcare._formula import Context, Formula
 from symcare._formula.steps import equation
+from symcare._markov.nodes import Transient
 from symcare._markov.reading import State, States
+from symcare._markov.stepped import Stepped
 from symcare._numeric import Constraint
 from symcare._symbols import t
-from symcare._typeset import named
+from symcare._typeset import Step, named
 from symcare._values import Value, is_negative, nonnegative, symbols_in
 
 if TYPE_CHECKING:
@@ -40,9 +41,9 @@ class DiscreteChain:
         self.step = nonnegative(step, "the time step", symbols_in(chain.parameters))
         if self.step == 0:
             raise SymcareError("the time step is 0; give a positive one")
-        for expr, what in self._stays():
-            if is_negative(expr):
-                raise SymcareError(f"{what} is {brief(expr)}; take a shorter time step")
+        for stay in self._stays():
+            if is_negative(stay.expr):
+                raise SymcareError(f"{stay.what} is {brief(stay.expr)}; take a shorter time step")
 
     def _stays(self) -> list[Constraint]:
         return [
@@ -83,9 +84,8 @@ class DiscreteChain:
 
     def _in_steps(self, continuous: Formula) -> Formula:
         n = sympy.Symbol("n", integer=True, nonnegative=True)
-        expr = sympy.Add(*(self._term(term, n) for term in sympy.Add.make_args(continuous.expr)))
-        old = continuous._context
-        text = "In continuous time the result is as follows. Each pole p becomes a ratio 1 + p Δt."
+        old, node = continuous._context, continuous._node
+        assert isinstance(node, Transient)
         context = Context.of(
             old.name,
             old.symbols - {t} | {n} | self.step.free_symbols,
@@ -93,30 +93,14 @@ class DiscreteChain:
             defaults=old.defaults,
             constraints=[*old.constraints, *self._stays()],
             is_probability=True,
-            story=[
-                *old.story,
-                story_step("Discrete time", text, equation(old.lhs, continuous.expr)),
-            ],
+            story=[*old.story, functools.partial(_from_continuous_time, continuous)],
         )
-        return Formula._of(leaf(expr), context)
+        return Formula._of(Stepped(node.system, self.step, n), context)
 
-    def _term(self, term: Expr, n: Expr) -> Expr:
-        factors = sympy.Mul.make_args(term)
-        k = sum(f.as_base_exp()[1] for f in factors if f.as_base_exp()[0] == t)
-        rest = term / t**k
-        scale = sympy.factorial(k) * sympy.binomial(n, k) * self.step**k
-        waves = [wave for wave in rest.atoms(sympy.cos, sympy.sin) if wave.has(t)]
-        if not waves:
-            powers = {}
-            for decay in rest.atoms(sympy.exp):
-                ratio = 1 + decay.exp.diff(t) * self.step
-                only_once = sympy.Piecewise((1, sympy.Eq(n, k)), (0, True))
-                powers[decay] = ratio ** (n - k) if ratio else only_once
-            return scale * rest.xreplace({x: y for x, y in powers.items() if x.has(t)})
-        (wave,) = waves
-        damping = sympy.Mul(*(f for f in factors if isinstance(f, sympy.exp) and f.has(t)))
-        real = 1 + (damping.diff(t) / damping) * self.step
-        imaginary = wave.args[0].diff(t) * self.step
-        modulus = sympy.sqrt(real**2 + imaginary**2)
-        turned = wave.func((n - k) * sympy.sign(imaginary) * sympy.acos(real / modulus))
-        return scale * (rest / damping / wave) * modulus ** (n - k) * turned
+
+def _from_continuous_time(continuous: Formula) -> list[Step]:
+    text = "In continuous time the result is as follows. Each pole p becomes a ratio 1 + p Δt."
+    try:
+        return [Step("Discrete time", text, equation(continuous._context.lhs, continuous.expr))]
+    except TooLargeError:
+        return [Step("Discrete time", "Each step multiplies the probabilities by I + Q Δt.", None)]

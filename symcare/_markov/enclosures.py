@@ -32,12 +32,13 @@ def _balls(exprs: list[Expr], point: Point) -> dict[Expr, Any]:
     return {expr: ball for expr, ball in balls.items() if not ball.is_zero()}
 
 
-def limit_ball(system: System, point: Point) -> Ball:
+def limit_ball(system: System, point: Point) -> Ball | None:
+    """None if gains and losses may balance in the long run, which balls cannot show."""
     k, value = asymptote_of(system, _balls(system.exprs, point), arb(1))
     if k <= 0:
         return acb(value) if k == 0 else fmpq(0)
     if value.contains(0):
-        raise Singular
+        return None
     return acb(math.inf if value > 0 else -math.inf)
 
 
@@ -74,7 +75,7 @@ def slope_ball(system: System, symbol: Symbol, point: Point) -> Ball:
 def transient_ball(system: System, point: Point) -> Ball:
     time = to_ball(point[t])
     if not time.is_finite():
-        return limit_ball(system, point)
+        return acb("nan")
     values = _balls(system.exprs, point)
     # Without the sink, the largest entry is the slowest decay, which keeps its digits.
     index = {i: k for k, i in enumerate(system.live)}

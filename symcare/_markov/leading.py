@@ -18,6 +18,10 @@ from symcare._markov.system import ZERO, System, summed
 from symcare._symbols import t
 
 
+class NotStructural(Exception):
+    """The leading terms cancel, or a rate is not of a known order: it takes an expansion."""
+
+
 @dataclass(frozen=True)
 class _Term:
     """coefficient·ε^order + ..."""
@@ -30,7 +34,7 @@ class _Term:
             return self if self.order < other.order else other
         if coefficient := self.coefficient + other.coefficient:
             return _Term(self.order, coefficient)
-        raise SymcareError("the leading terms cancel; approximate first, and subtract afterwards")
+        raise NotStructural
 
     def __mul__(self, other: _Term) -> _Term:
         return _Term(self.order + other.order, self.coefficient * other.coefficient)
@@ -40,10 +44,14 @@ class _Term:
 
 
 def _leading_terms(system: System, small: frozenset[Symbol]) -> dict[Expr, tuple[Expr, Expr]]:
-    orders = dict.fromkeys(small, sympy.S.One)
-    terms = {expr: leading_term(expr, orders) for expr in system.exprs}
-    # Python's integers are far quicker than SymPy's.
-    return {x: (int(k) if k.is_Integer else k, term) for x, (k, term) in terms.items()}
+    terms = {}
+    for expr in system.exprs:
+        found = leading_term(expr, small)
+        if found is None or not found[0].is_Rational:
+            raise NotStructural
+        # Python's integers are far quicker than SymPy's.
+        terms[expr] = int(found[0]) if found[0].is_Integer else found[0], found[1]
+    return terms
 
 
 def leading_asymptote(system: System, small: frozenset[Symbol]) -> tuple[int, Expr, Expr]:

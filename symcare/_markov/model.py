@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -10,12 +12,23 @@ from typing import TYPE_CHECKING
 import sympy
 from sympy import Expr, Symbol
 
-from symcare._formula import Context, Formula, Node, combine
+from symcare._formula import Context, Formula, Node, Values, combine
+from symcare._formula.claims import (
+    Accumulated,
+    Arithmetic,
+    AtTime,
+    Claim,
+    Claimed,
+    Derivative,
+    Moments,
+)
 from symcare._formula.context import Story, step
 from symcare._formula.limits import substitute
 from symcare._formula.steps import equation
 from symcare._formula.variance import Variance
+from symcare._markov.definition import Expected, crossing, is_down, is_safe, is_unsafe, is_up
 from symcare._numeric import Constraint
+from symcare._proof import Process
 from symcare._symbols import ordered_parameters, t
 from symcare._typeset import named
 
@@ -54,6 +67,10 @@ class Model(ABC):
     def chain(self) -> Chain:
         """The same model as one explicit Markov chain."""
 
+    def _compact_chain(self) -> Chain:
+        """A chain with the same measures, whose states need not be those that `chain` promises."""
+        return self.chain()
+
     @abstractmethod
     def _survival(self) -> Node: ...
 
@@ -66,7 +83,7 @@ class Model(ABC):
         """∫₀^∞ tᵏ·R(t) dt"""
 
     def _density(self) -> Node:
-        return self._failure().diff(t)
+        return self._failure().derivative(t)
 
     def _up(self) -> Node:
         return self._survival()
@@ -87,10 +104,32 @@ class Model(ABC):
     def _defaults(self) -> dict[Symbol, Expr]:
         return dict(self._file_defaults)
 
+    def _process(self, values: Values) -> Process:
+        """The model as it is defined, for proofs. `values` matter only if they set its size."""
+        return self.chain()._process(values)
+
+    def _claim(self, measure: str) -> Claim:
+        """What the measure of this name means."""
+        match measure:
+            case "reliability" | "unreliability":
+                return Expected(self, is_up if measure == "reliability" else is_down, is_down)
+            case "availability" | "unavailability":
+                return Expected(self, is_up if measure == "availability" else is_down)
+            case "safety" | "unsafety":
+                return Expected(self, is_safe if measure == "safety" else is_unsafe, is_unsafe)
+            case "steady_availability":
+                return AtTime(Claimed(self._up(), self._claim("availability")), sympy.oo)
+            case "steady_unavailability":
+                return AtTime(Claimed(self._down(), self._claim("unavailability")), sympy.oo)
+            case "expected_failures" | "expected_repairs":
+                weight = functools.partial(crossing, measure == "expected_failures")
+                return Accumulated(Expected(self, weight))
+        raise AssertionError(measure)
+
     def _as_own(self, chain: Chain) -> Chain:
         """This model's chain, given this model's parameters, domain and defaults."""
         chain._parameters = ordered_parameters({*chain.parameters, *self.parameters})
-        chain._limits |= {expr: what for expr, what in self._constraints() if not expr.has(t)}
+        chain._limits |= {c.expr: c.what for c in self._constraints() if t not in c.symbols}
         chain._values = self._defaults()
         return chain
 
@@ -104,6 +143,7 @@ class Model(ABC):
         probability: bool = False,
         trapping: bool = True,
         lhs: Expr | None = None,
+        claim: Claim | None = None,
     ) -> Formula:
         context = Context.of(
             name,
@@ -115,7 +155,15 @@ class Model(ABC):
             story=self._story(trapping),
         )
         shown = None if definition is None else equation(context.lhs, definition)
-        return Formula._of(node, context.then(step("Measure", meaning, shown)))
+        return Formula._of(node, context.then(step("Measure", meaning, shown)), claim)
+
+    def _chance(self, name: str, node: Node, meaning: str, claim: Claim) -> Formula:
+        """A probability in the model as it is given, with repairs from failure."""
+        return self._formula(name, node, meaning, probability=True, trapping=False, claim=claim)
+
+    def _in_the_long_run(self, node: Node) -> Node:
+        margins = Context.of("f", self.parameters, constraints=self._constraints()).margins
+        return substitute(node, {t: sympy.oo}, margins)
 
     def reliability(self) -> Formula:
         """R(t), the probability of no failure up to t.
@@ -125,7 +173,9 @@ class Model(ABC):
         exp(-lambda*t)
         """
         meaning = "The reliability is the probability that the system has not yet failed."
-        return self._formula("R", self._survival(), meaning, probability=True)
+        return self._formula(
+            "R", self._survival(), meaning, probability=True, claim=self._claim("reliability")
+        )
 
     def unreliability(self) -> Formula:
         """F(t) = 1 − R(t). Its numbers are found without that subtraction.
@@ -135,7 +185,9 @@ class Model(ABC):
         1 - exp(-lambda*t)
         """
         meaning = "The unreliability is the probability that the system has failed by now."
-        return self._formula("F", self._failure(), meaning, probability=True)
+        return self._formula(
+            "F", self._failure(), meaning, probability=True, claim=self._claim("unreliability")
+        )
 
     def failure_density(self) -> Formula:
         """f(t) = F′(t), the density of the time to failure.
@@ -145,7 +197,8 @@ class Model(ABC):
         lambda*exp(-lambda*t)
         """
         meaning = "The failure density is the flow of probability into failure."
-        return self._formula("f", self._density(), meaning, sympy.Derivative(_F, t))
+        claim = Derivative(Claimed(self._failure(), self._claim("unreliability")), t, 1)
+        return self._formula("f", self._density(), meaning, sympy.Derivative(_F, t), claim=claim)
 
     def hazard(self) -> Formula:
         """h(t) = f(t)/R(t), the failure rate of a system that still works.
@@ -154,9 +207,11 @@ class Model(ABC):
         >>> johnson.simplex_repair().hazard()
         lambda
         """
-        node = combine(lambda f, r: f / r, self._density(), self._survival())
+        density, survival = self.failure_density()._claimed, self.reliability()._claimed
+        node = combine(operator.truediv, density.node, survival.node)
+        claim = Arithmetic.of(operator.truediv, density, survival)
         meaning = "The hazard is the failure density of a system that still works."
-        return self._formula("h", node, meaning, named("f", t) / _R)
+        return self._formula("h", node, meaning, named("f", t) / _R, claim=claim)
 
     def mttf(self) -> Formula:
         """The mean time to failure, ∫₀^∞ R(t) dt. It is infinite if failure is not certain.
@@ -166,7 +221,9 @@ class Model(ABC):
         1/lambda
         """
         meaning = "The mean time to failure is the mean time spent working."
-        return self._formula("MTTF", self._moment(0), meaning, sympy.Integral(_R, (t, 0, sympy.oo)))
+        definition = sympy.Integral(_R, (t, 0, sympy.oo))
+        claim = Moments(self._claim("reliability"))
+        return self._formula("MTTF", self._moment(0), meaning, definition, claim=claim)
 
     def variance(self) -> Formula:
         """The variance of the time to failure, 2∫₀^∞ t·R(t) dt − MTTF².
@@ -177,7 +234,9 @@ class Model(ABC):
         """
         definition = 2 * sympy.Integral(t * _R, (t, 0, sympy.oo)) - named("MTTF") ** 2
         node = Variance(self._moment(0), self._moment(1))
-        return self._formula("Var", node, "The variance comes from two moments.", definition)
+        claim = Moments(self._claim("reliability"), variance=True)
+        meaning = "The variance comes from two moments."
+        return self._formula("Var", node, meaning, definition, claim=claim)
 
     def availability(self) -> Formula:
         """A(t), the probability of working at t, with repairs from failure counted.
@@ -187,7 +246,7 @@ class Model(ABC):
         lambda*exp(-t*(lambda + mu))/(lambda + mu) + mu/(lambda + mu)
         """
         meaning = "The availability is the probability that the system is working."
-        return self._formula("A", self._up(), meaning, probability=True, trapping=False)
+        return self._chance("A", self._up(), meaning, self._claim("availability"))
 
     def unavailability(self) -> Formula:
         """U(t) = 1 − A(t). Its numbers are found without that subtraction.
@@ -197,7 +256,7 @@ class Model(ABC):
         lambda/(lambda + mu) - lambda*exp(-t*(lambda + mu))/(lambda + mu)
         """
         meaning = "The unavailability is the probability that the system is down."
-        return self._formula("U", self._down(), meaning, probability=True, trapping=False)
+        return self._chance("U", self._down(), meaning, self._claim("unavailability"))
 
     def steady_availability(self) -> Formula:
         """A(∞).
@@ -207,8 +266,8 @@ class Model(ABC):
         mu/(lambda + mu)
         """
         meaning = "The steady availability is the long-run probability of working."
-        node = substitute(self._up(), {t: sympy.oo})
-        return self._formula("A_ss", node, meaning, probability=True, trapping=False)
+        node = self._in_the_long_run(self._up())
+        return self._chance("A_ss", node, meaning, self._claim("steady_availability"))
 
     def steady_unavailability(self) -> Formula:
         """U(∞).
@@ -218,8 +277,8 @@ class Model(ABC):
         lambda/(lambda + mu)
         """
         meaning = "The steady unavailability is the long-run probability of being down."
-        node = substitute(self._down(), {t: sympy.oo})
-        return self._formula("U_ss", node, meaning, probability=True, trapping=False)
+        node = self._in_the_long_run(self._down())
+        return self._chance("U_ss", node, meaning, self._claim("steady_unavailability"))
 
     def safety(self) -> Formula:
         """S(t), the probability of no unsafe failure up to t.
@@ -228,7 +287,7 @@ class Model(ABC):
         >>> johnson.simplex_safety().safety()
         C + (1 - C)*exp(-lambda*t)
         """
-        return self.chain()._safety(safe=True)
+        return self._compact_chain()._safety(True, self._claim("safety"))
 
     def unsafety(self) -> Formula:
         """1 − S(t). Its numbers are found without that subtraction.
@@ -237,7 +296,7 @@ class Model(ABC):
         >>> johnson.simplex_safety().unsafety().limit("t", float("inf"))
         1 - C
         """
-        return self.chain()._safety(safe=False)
+        return self._compact_chain()._safety(False, self._claim("unsafety"))
 
     def maintainability(self) -> Formula:
         """M(t), the probability of working again within t of the first failure.
@@ -247,8 +306,9 @@ class Model(ABC):
         1 - exp(-mu*t)
         """
         meaning = "The maintainability is the probability that a repair has ended."
-        repair = self.chain()._repair()
-        return self._formula("M", repair._failure(), meaning, probability=True, trapping=False)
+        repair = self._compact_chain()._repair()
+        claim = Expected(self, is_up, is_up, after_failure=True)
+        return self._chance("M", repair._failure(), meaning, claim)
 
     def mttr(self) -> Formula:
         """The mean time to repair after the first failure, ∫₀^∞ (1 − M(t)) dt.
@@ -258,7 +318,9 @@ class Model(ABC):
         1/mu
         """
         meaning = "The mean time to repair is the mean time spent down after the first failure."
-        return self._formula("MTTR", self.chain()._repair()._moment(0), meaning, trapping=False)
+        node = self._compact_chain()._repair()._moment(0)
+        claim = Moments(Expected(self, is_down, is_up, after_failure=True))
+        return self._formula("MTTR", node, meaning, trapping=False, claim=claim)
 
     def interval_availability(self) -> Formula:
         """The expected share of [0, t] that is spent working.
@@ -267,9 +329,11 @@ class Model(ABC):
         >>> johnson.simplex_repair().interval_availability().lambdify()(0, lambda_=1, mu=9)
         1.0
         """
-        node = combine(lambda uptime: uptime / t, self.chain()._uptime())
+        uptime = self._compact_chain()._uptime()
+        node = combine(lambda x: x / t, uptime)
         meaning = "The expected time spent working is divided by the time that has passed."
-        return self._formula("A_I", node, meaning, probability=True, trapping=False)
+        claim = Arithmetic.of(lambda x: x / t, Claimed(uptime, Accumulated(Expected(self, is_up))))
+        return self._chance("A_I", node, meaning, claim)
 
     def expected_failures(self) -> Formula:
         """The expected number of moves from a working to a failed state, up to t.
@@ -278,7 +342,7 @@ class Model(ABC):
         >>> johnson.simplex().expected_failures()
         1 - exp(-lambda*t)
         """
-        return self.chain()._crossings("N_F", into_failure=True)
+        return self._compact_chain()._crossings("N_F", True, self._claim("expected_failures"))
 
     def expected_repairs(self) -> Formula:
         """The expected number of moves from a failed to a working state, up to t.
@@ -287,7 +351,7 @@ class Model(ABC):
         >>> johnson.simplex_repair().expected_repairs().series(n=3)
         lambda*mu*t**2/2
         """
-        return self.chain()._crossings("N_R", into_failure=False)
+        return self._compact_chain()._crossings("N_R", False, self._claim("expected_repairs"))
 
     def diagram(self) -> Diagram:
         """The state diagram, or for a block the block diagram, as SVG, TikZ or DOT.

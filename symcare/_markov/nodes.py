@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,21 +16,22 @@ from sympy import Expr, Symbol
 from symcare._algebra import ExpPoly, Ratio, Ring, factored, in_s, ratio_expr, total
 from symcare._errors import SymcareError, TooLargeError
 from symcare._formula import Node, Values, leaf
+from symcare._formula.combination import vanishes
 from symcare._formula.node import replace
+from symcare._formula.signs import KINKS, Signs, condition, is_zero
 from symcare._markov import steps
 from symcare._markov.enclosures import limit_ball, slope_ball, transient_ball
-from symcare._markov.leading import leading_asymptote, leading_system, settled_term
+from symcare._markov.leading import NotStructural, leading_asymptote, leading_system, settled_term
 from symcare._markov.numbers import Numbers, asymptote_of
-from symcare._markov.solution import Solution, check_solvable, prove, taylor_coefficients, unproven
+from symcare._markov.solution import Solution, check_solvable, taylor_coefficients
 from symcare._markov.system import ZERO, System
-from symcare._numeric import Estimate, Point, Points, estimate_of
+from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of
 from symcare._numeric.balls import Ball
 from symcare._numeric.estimate import unknown
 from symcare._numeric.exponential import SMALL
 from symcare._numeric.source import Program
 from symcare._symbols import t
 from symcare._typeset import Step
-from symcare._values import is_negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,13 @@ class _OfSystem(Node):
 
 @dataclass(frozen=True, eq=False)
 class Transient(_OfSystem):
+    origin: tuple[System, Symbol, int] | None = None
+    """The system, the parameter and the order, if this is a derivative of that in a parameter."""
+
+    @property
+    def is_smooth(self) -> bool:
+        return not any(expr.has(*KINKS) for expr in self.system.exprs)
+
     @cached_property
     def symbols(self) -> frozenset[Symbol]:
         return self.system.symbols | {t}
@@ -68,7 +77,7 @@ class Transient(_OfSystem):
 
     def at(self, time: Expr) -> Node:
         if time == sympy.oo:
-            return Final(self.system)
+            return self._final
         if time != 0:
             return super().at(time)
         weights = self.system.weights
@@ -76,19 +85,34 @@ class Transient(_OfSystem):
         return leaf(factored(value))
 
     def diff(self, symbol: Symbol) -> Node:
-        system = self.system.lumped
-        return Transient(system.time_derivative() if symbol == t else system.derivative(symbol))
+        if symbol == t:
+            return Transient(self.system.lumped.time_derivative())
+        # From the first system, which takes n + 1 copies where one step after another takes 2ⁿ.
+        system, order = self.system.lumped, 1
+        if self.origin and self.origin[1] == symbol:
+            system, order = self.origin[0], self.origin[2] + 1
+        return Transient(system.derivative(symbol, order), (system, symbol, order))
 
-    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node]:
-        order, system = leading_system(self.system.lumped, small)
-        return order, Transient(system)
+    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node] | None:
+        try:
+            order, system = leading_system(self.system.lumped, small)
+        except NotStructural:
+            return None
+        term = Transient(system)
+        return None if self.system.lumped.is_signed and vanishes(term) else (order, term)
 
-    def settled(self) -> Node:
-        return leaf(settled_term(self.system.lumped))
+    def settled(self) -> Expr | None:
+        try:
+            return settled_term(self.system.lumped)
+        except NotStructural:
+            return None
 
     def lasting(self) -> Expr:
-        terms = sympy.Add.make_args(self.expr)
-        return sympy.Add(*(term for term in terms if term.is_polynomial(t)))
+        if not any(self.system.lumped.layers):
+            return self._final.expr
+        terms = self.exppoly(ring := Ring(self.inputs())).terms.items()
+        zero = in_s.pole_at(ring.zero)
+        return sympy.Add(*(ratio_expr(c) * t**k for (pole, k), c in terms if pole is zero))
 
     def taylor(self, n: int) -> list[Expr]:
         return taylor_coefficients(self.system.lumped, n)
@@ -97,16 +121,16 @@ class Transient(_OfSystem):
         return self.numbers.at_times(points)
 
     def ball(self, point: Point) -> Ball:
+        if point[t] == math.inf:
+            return self._final.ball(point)
         return transient_ball(self.system.lumped, point)
+
+    @cached_property
+    def _final(self) -> Final:
+        return Final(self.system)
 
     def steps(self, lhs: Expr) -> list[Step]:
         return steps.transient_steps(self.system, lhs)
-
-    def verify(self) -> None:
-        check_solvable(self.system)
-        ring = Ring([*self.system.exprs, *self.inputs()])
-        if prove(self.system, ring) - self.exppoly(ring):
-            raise unproven("to equal the sum over its states")
 
     def emit(self, program: Program) -> Expr:
         system = self.system.lumped
@@ -130,23 +154,34 @@ class Final(_OfSystem):
         k, value = self._asymptote(Ring(self.system.lumped.exprs))
         if k <= 0:
             return ratio_expr(value) if k == 0 else ZERO
-        return self._infinity(ratio_expr(value))
-
-    def _infinity(self, growth: Expr) -> Expr:
-        if not any(map(is_negative, self.system.lumped.exprs)) or is_negative(-growth):
+        if not self.system.lumped.is_signed:
             return sympy.oo
-        if is_negative(growth):
-            return -sympy.oo
-        if growth == 0:
-            # Gains and losses balance in the long run, so the lower powers of 1/s decide.
-            function = Transient(self.system)
-            terms = function.exppoly(ring := Ring(function.inputs())).terms
-            steady = {k: c for (pole, k), c in terms.items() if pole is in_s.pole_at(ring.zero)}
-            top = ratio_expr(steady[max(steady)]) if steady else ZERO
-            return self._infinity(top) if any(steady) else top
-        raise SymcareError(
-            "the result is infinite, with a sign that depends on the parameters; give them values"
-        )
+        rates = (rate for edge, rate in self.system.edges.items() if self.system.is_move(*edge))
+        signs = Signs(dict.fromkeys(rates))
+        if sign := signs.find(ratio_expr(value)):
+            return sign * sympy.oo
+        # Where gains and losses balance in the long run, the lower powers of t decide.
+        *growths, result = sympy.Poly(Transient(self.system).lasting(), t).all_coeffs()
+        for growth in map(factored, reversed(growths)):
+            if sign := signs.find(growth):
+                result = sign * sympy.oo
+            elif sign is None:
+                growth = sympy.Mul(*(signs.find(x) or x for x in sympy.Mul.make_args(growth)))
+                # What is left at a balance often has that very balance as a factor.
+                if not result.has(sympy.oo, -sympy.oo) and _divides(growth, result):
+                    result = ZERO
+                cases = (sympy.oo, condition(growth)), (-sympy.oo, condition(-growth))
+                result = sympy.Piecewise(*cases, (result, True))
+        return result
+
+    def limit(self, symbol: Symbol, value: Expr) -> Node | None:
+        """It is continuous, as long as no rate reaches 0 and no infinity changes its sign."""
+        with contextlib.suppress(Singular):
+            there = self.system.lumped.map(lambda expr: replace(expr, {symbol: value}))
+            keeps = all(not is_zero(replace(x, {symbol: value})) for x in self.system.lumped.exprs)
+            if keeps and Transient(self.system).is_smooth and not self.system.lumped.is_signed:
+                return Final(there)
+        return None
 
     def diff(self, symbol: Symbol) -> Node:
         system = self.system.lumped
@@ -154,32 +189,41 @@ class Final(_OfSystem):
             raise SymcareError("an infinite result has no derivative; check the model")
         return Slope(self, symbol)
 
-    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node]:
-        k, order, term = leading_asymptote(self.system.lumped, small)
-        return (ZERO, leaf(self._infinity(term))) if k > 0 else (order, leaf(term))
+    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node] | None:
+        try:
+            k, order, term = leading_asymptote(self.system.lumped, small)
+        except NotStructural:
+            return None
+        if k > 0:
+            return None if self.system.lumped.is_signed else (ZERO, self)
+        return order, leaf(term)
 
     def estimate(self, points: Points) -> Estimate:
         return self.numbers.in_the_limit(points)
 
     def ball(self, point: Point) -> Ball:
-        return limit_ball(self.system.lumped, point)
+        value = limit_ball(self.system.lumped, point)
+        return ball_of(self.fixed_at(point).expr, {}) if value is None else value
 
     def steps(self, lhs: Expr) -> list[Step]:
         return steps.final_steps(self.system, lhs)
 
-    def verify(self) -> None:
-        check_solvable(self.system)
-        ring = Ring([*self.system.exprs, *self.system.lumped.exprs])
-        function, (k, value) = prove(self.system, ring), self._asymptote(ring)
-        if k <= 0 and not function.constant_term().equals(value if k == 0 else ring.zero):
-            raise unproven("to equal the limit of the state probabilities")
-
     def emit(self, program: Program) -> Expr:
         system = self.system.lumped
         values = {expr: program.trace(expr) for expr in system.exprs}
+        first = len(program.divisors)
         k, value = asymptote_of(system, values, program.trace(sympy.S.One))
         program.note(Program.ELIMINATION)
-        return value.expr if k == 0 else self.expr
+        result = value.expr if k == 0 else program.formula(self.expr)
+        growth = [value.expr] if k > 0 and not system.is_signed else []
+        for needed in dict.fromkeys([*program.divisors[first:], *growth]):
+            result = program.if_zero(needed, sympy.nan, result) if needed.free_symbols else result
+        return result
+
+
+def _divides(divisor: Expr, expr: Expr) -> bool:
+    above, _ = sympy.fraction(factored(divisor / expr)) if expr else (sympy.S.One, None)
+    return bool(above.is_number or Signs().find(above))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sympy import Expr
@@ -21,6 +21,17 @@ from symcare._symbols import t
 
 _ENTRIES_AT_ONCE = 1 << 18
 
+# The bounds here are empirical. No step subtracts, so each adds a few roundoffs to a relative
+# error, but a worst-case count of them is too wide to be of use. These constants rest on comparison
+# with ball arithmetic, which tests/test_bounds.py repeats. For a proof there is `Function.enclose`.
+_SERIES_STEPS = 16  # the terms of the exponential series that bear on its rounding
+_ROUNDOFFS_PER_STEP = 4  # for each such term, each squaring, and each unit of decay
+_LONGEST_PATH = 16  # rates multiplied along a path, whose errors are taken to add up in full
+_LONGEST_ELIMINATION = 100  # likewise, states eliminated in a row
+_SUBNORMAL_LOSSES = 1e5  # entries that may each have lost the smallest normal number
+
+_MAX_DRIFT = 1e-9  # past this relative error in a rate, a bound of first order is not to be trusted
+
 
 class Numbers:
     def __init__(self, system: System) -> None:
@@ -34,19 +45,6 @@ class Numbers:
             np.array([row.get(part.get(i), -1) for i in range(len(system))], dtype=np.intp)
             for part in (system.start, system.weights)
         )
-
-    def _table(self, points: Points) -> tuple[Array, Array]:
-        """A row for each expression, and at each point the worst relative error among them."""
-        estimates = [estimate_of(expr, points) for expr in self.system.exprs]
-        varies = any(value.ndim for value, _ in estimates)
-        table = np.zeros((len(estimates) + 1, points.size if varies else 1), points.dtype)
-        errors = np.zeros_like(table)
-        for k, estimate in enumerate(estimates):
-            table[k], errors[k] = estimate
-        errors /= np.maximum(abs(table), np.finfo(points.dtype).smallest_subnormal)
-        for k, column in np.argwhere(~(errors < 1e-13)):
-            table[k, column], errors[k, column] = _rounded(self.system.exprs[k], points, column)
-        return table, errors.max(axis=0)
 
     def _in_pieces(self, points: Points, evaluate: Callable[[Points], Estimate]) -> Estimate:
         """Few enough parameter points at once to bound memory; for a large chain, one."""
@@ -78,9 +76,9 @@ class Numbers:
         return Estimate(values, errors)
 
     def _transient(self, points: Points) -> Estimate:
-        table, drift = self._table(points)
-        times = np.broadcast_to(points.read(t).value, points.size)
-        usable = np.isfinite(table).all(axis=0) & (drift < 1e-9)
+        table, drift = tabulated(self.system.exprs, points)
+        times = np.broadcast_to(points.decimal(t), points.size)
+        usable = np.isfinite(table).all(axis=0) & (drift < _MAX_DRIFT)
         if not usable.all():
             table = np.where(usable, table, 0)
 
@@ -97,11 +95,11 @@ class Numbers:
             scale = scale * np.maximum(1, largest * times)
         decay = np.fmin(np.log(scale / size), len(self.system) * largest * times)
         decay = np.maximum(decay, 0)
-        error = (16 + roundoffs + decay) * 4 * points.roundoff
-        error = size * (error + (min(len(self.system), 16) + decay) * drift)
+        error = (_SERIES_STEPS + roundoffs + decay) * _ROUNDOFFS_PER_STEP * points.roundoff
+        error = size * (error + (min(len(self.system), _LONGEST_PATH) + decay) * drift)
         # A zero is exact if nothing has moved yet; otherwise it may have underflowed.
         error = error + (times > 0) * scale * (
-            np.finfo(points.dtype).tiny * (1e5 + largest * times)
+            np.finfo(points.dtype).tiny * (_SUBNORMAL_LOSSES + largest * times)
         )
         return Estimate(value, np.where(usable & (times >= 0), error, np.inf))
 
@@ -109,7 +107,7 @@ class Numbers:
         return self._in_pieces(points, self._final)
 
     def _final(self, points: Points) -> Estimate:
-        table, drift = self._table(points)
+        table, drift = tabulated(self.system.exprs, points)
         values, errors = np.empty((2, table.shape[1]), points.dtype)
         # A rate of zero changes which states are closed, so each pattern of zeros goes alone.
         groups = [np.arange(table.shape[1])]
@@ -120,8 +118,9 @@ class Numbers:
             values[chosen], errors[chosen] = self._final_of(
                 part[:, 0] if len(part.T) == 1 else part
             )
-        errors *= (4 + min(len(self.system), 100)) * (drift + 2 * points.roundoff)
-        return Estimate(values, np.where(drift < 1e-9, errors, np.inf))
+        steps = _ROUNDOFFS_PER_STEP + min(len(self.system), _LONGEST_ELIMINATION)
+        errors *= steps * (drift + 2 * points.roundoff)
+        return Estimate(values, np.where(drift < _MAX_DRIFT, errors, np.inf))
 
     def _final_of(self, table: Array) -> tuple[Array, Array]:
         """The limit, and the size that its rounding errors are relative to."""
@@ -138,8 +137,22 @@ class Numbers:
         except FloatingPointError:
             return np.nan, np.inf
         if k > 0:
-            return value * np.inf, np.where(abs(value) > 1e-9 * size, 0, np.inf)
+            return value * np.inf, np.where(abs(value) > _MAX_DRIFT * size, 0, np.inf)
         return (value, size) if k == 0 else (0, 0)
+
+
+def tabulated(exprs: Sequence[Expr], points: Points) -> tuple[Array, Array]:
+    """A row for each expression, and at each point the worst relative error among them."""
+    estimates = [estimate_of(expr, points) for expr in exprs]
+    varies = any(np.ndim(part) for estimate in estimates for part in estimate)
+    table = np.zeros((len(estimates) + 1, points.size if varies else 1), points.dtype)
+    errors = np.zeros_like(table)
+    for k, estimate in enumerate(estimates):
+        table[k], errors[k] = estimate
+    errors /= np.maximum(abs(table), np.finfo(points.dtype).smallest_subnormal)
+    for k, column in np.argwhere(~(errors < 1e-13)):
+        table[k, column], errors[k, column] = _rounded(exprs[k], points, column)
+    return table, errors.max(axis=0)
 
 
 def _rounded(expr: Expr, points: Points, column: int) -> tuple[Array, float]:

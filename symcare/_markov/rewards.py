@@ -6,10 +6,13 @@ import functools
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 
+import sympy
 from sympy import Expr
 
 from symcare._errors import SymcareError, brief, suggest
 from symcare._formula import Formula, Node
+from symcare._formula.claims import Accumulated, AtTime, Claim, Claimed
+from symcare._markov.definition import Expected, earning, is_down, never
 from symcare._markov.model import Model
 from symcare._markov.nodes import Final, Transient
 from symcare._markov.reading import Index, Reader, Reward
@@ -53,17 +56,23 @@ class Rewarded(Model):
         )
         return Reward(states, transitions)
 
-    def _earnings(self, reward: Reward | str) -> dict[int, Expr]:
+    def _reward(self, reward: Reward | str) -> Reward:
+        if not isinstance(reward, str):
+            return self._exact(
+                reward, Reader(symbols_in([*self._amounts(reward), *self.parameters]))
+            )
+        if reward not in self._rewards:
+            raise SymcareError(f"there is no reward {reward!r}; {suggest(reward, self._rewards)}")
+        return self._rewards[reward]
+
+    def _earned(self, given: Reward | str, until_failure: bool = False) -> Claim:
+        reward = self._reward(given)
+        weight = functools.partial(earning, reward.states, reward.transitions, not until_failure)
+        return Expected(self, weight, is_down if until_failure else never)
+
+    def _earnings(self, given: Reward | str) -> dict[int, Expr]:
         """Each state's rate of earning: its own, and each move's amount times that move's rate."""
-        if isinstance(reward, str):
-            if reward not in self._rewards:
-                raise SymcareError(
-                    f"there is no reward {reward!r}; {suggest(reward, self._rewards)}"
-                )
-            reward = self._rewards[reward]
-        else:
-            known = symbols_in([*self._amounts(reward), *self.parameters])
-            reward = self._exact(reward, Reader(known))
+        reward = self._reward(given)
         number = self._index.numbers
         own = ((number[state], amount) for state, amount in reward.states.items())
         moves = (
@@ -84,7 +93,8 @@ class Rewarded(Model):
         6*exp(-2*lambda*t) - 3*exp(-3*lambda*t)
         """
         meaning = "Each state's probability is weighted by the rate at which it earns."
-        return self._formula("r", Transient(self._earning(reward)), meaning, trapping=False)
+        node = Transient(self._earning(reward))
+        return self._formula("r", node, meaning, trapping=False, claim=self._earned(reward))
 
     def accumulated_reward(self, reward: Reward | str) -> Formula:
         """The expected earnings up to t: the integral of `reward_rate`.
@@ -96,7 +106,8 @@ class Rewarded(Model):
         """
         meaning = "One more state gathers what the chain earns."
         node = Transient(self._earning(reward).integral())
-        return self._formula("Y", node, meaning, trapping=False)
+        claim = Accumulated(self._earned(reward))
+        return self._formula("Y", node, meaning, trapping=False, claim=claim)
 
     def reward_until_failure(self, reward: Reward | str) -> Formula:
         """The expected earnings up to the first failure, with the failing move's own reward.
@@ -109,7 +120,9 @@ class Rewarded(Model):
         earnings = {i: r for i, r in self._earnings(reward).items() if i not in self._failures}
         system = self._system(trapping=self._failures).weighted(earnings)
         meaning = "The mean time in each working state is weighted by the rate at which it earns."
-        return self._formula("Y_F", Final(system.integral()), meaning)
+        so_far = Claimed(Transient(system.integral()), Accumulated(self._earned(reward, True)))
+        claim = AtTime(so_far, sympy.oo)
+        return self._formula("Y_F", Final(system.integral()), meaning, claim=claim)
 
     def steady_reward(self, reward: Reward | str) -> Formula:
         """The long-run rate of earning.
@@ -120,13 +133,15 @@ class Rewarded(Model):
         gain*mu/(lambda + mu)
         """
         meaning = "Each state's long-run probability is weighted by the rate at which it earns."
-        return self._formula("r_ss", Final(self._earning(reward)), meaning, trapping=False)
+        system = self._earning(reward)
+        claim = AtTime(Claimed(Transient(system), self._earned(reward)), sympy.oo)
+        return self._formula("r_ss", Final(system), meaning, trapping=False, claim=claim)
 
     def _uptime(self) -> Node:
         working = set(self._index.numbers.values()) - self._failures
         return Transient(self._system(working).integral())
 
-    def _crossings(self, name: str, into_failure: bool) -> Formula:
+    def _crossings(self, name: str, into_failure: bool, claim: Claim) -> Formula:
         down = self._failures
         rates = summed(
             (i, rate)
@@ -135,4 +150,4 @@ class Rewarded(Model):
         )
         meaning = f"One more state counts the moves {'into' if into_failure else 'out of'} failure."
         node = Transient(self._system().weighted(rates).integral())
-        return self._formula(name, node, meaning, trapping=False)
+        return self._formula(name, node, meaning, trapping=False, claim=claim)

@@ -5,10 +5,10 @@ from collections import defaultdict
 from sympy import Expr
 
 from symcare._algebra import ExpPoly, Flow, Ratio, Ring, ratio_expr, total
-from symcare._errors import SymcareError, TooLargeError
+from symcare._errors import TooLargeError
 from symcare._markov import graphs
 from symcare._markov.elimination import blocks
-from symcare._markov.system import ZERO, System
+from symcare._markov.system import System
 
 MAX_SOLVED_STATES = 400
 MAX_CYCLE = 24
@@ -91,24 +91,3 @@ def taylor_coefficients(system: System, n: int) -> list[Expr]:
                 after[j] = after.get(j, ring.zero) + vector[i] * rate / k
         vector = after
     return found
-
-
-def prove(system: System, ring: Ring) -> ExpPoly:
-    """f(t), from state probabilities that are checked against p′ = p·Q and p(0) = start."""
-    solution = Solution(system, ring)
-    p = {i: ExpPoly.of(solution.flow, node) for i, node in solution.nodes.items()}
-    residuals = {i: [function.derivative()] for i, function in p.items()}
-    for (i, j), expr in system.edges.items():
-        if i in p and (rate := ring.convert(expr)):
-            residuals[j].append(p[i].scaled(-rate))
-            if system.is_move(i, j):
-                residuals[i].append(p[i].scaled(rate))
-    for i, terms in residuals.items():
-        start = ring.convert(system.start.get(i, ZERO))
-        if ExpPoly.sum(ring, terms) or not p[i].initial_value().equals(start):
-            raise unproven(f"the equation of state {system.states[i]!r}")
-    return ExpPoly.sum(ring, (p[i].scaled(w) for i, w in solution.weights.items() if i in p))
-
-
-def unproven(what: str) -> SymcareError:
-    return SymcareError(f"the solution fails {what}; this is a fault in symcare, please report it")

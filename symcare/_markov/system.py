@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from sympy import Expr, Symbol
 
 from symcare._algebra import factored
 from symcare._markov import graphs, lumping
+from symcare._values import plainly_nonnegative
 
 Key = TypeVar("Key")
 Edge = tuple[int, int]
@@ -68,6 +70,15 @@ class System:
     @cached_property
     def exits(self) -> dict[int, Expr]:
         return summed((i, rate) for (i, j), rate in self.edges.items() if self.is_move(i, j))
+
+    @cached_property
+    def is_signed(self) -> bool:
+        """Whether terms can cancel. A model keeps its own rates and its start at 0 or more."""
+        rates = {rate for edge, rate in self.edges.items() if self.is_move(*edge)}
+        rates |= {p for i, p in self.start.items() if not self.layers[i]}
+        others = {rate for edge, rate in self.edges.items() if not self.is_move(*edge)}
+        others |= {*self.weights.values(), *(p for i, p in self.start.items() if self.layers[i])}
+        return not all(map(plainly_nonnegative, others - rates))
 
     @cached_property
     def live(self) -> list[int]:
@@ -150,32 +161,46 @@ class System:
             summed((i, factored(w) if w.count_ops() > 20 else w) for i, w in weights)
         )
 
-    def doubled(
-        self, feeds: Mapping[Edge, Expr], start: Mapping[int, Expr], weights: Mapping[int, Expr]
+    def _stacked(
+        self,
+        copies: int,
+        feeds: Mapping[tuple[int, int], Mapping[Edge, Expr]],
+        starts: Sequence[Mapping[int, Expr]],
+        weights: Sequence[Mapping[int, Expr]],
     ) -> System:
-        """A second copy that carries the weights, with `feeds` into it from the first.
-
-        `start` is the second copy's, and `weights` are the first copy's.
-        """
+        """Copies in layers of their own, with `feeds[a, b]` from copy a into the later copy b."""
         n = len(self)
+        links = {**{(a, a): self.edges for a in range(copies)}, **feeds}
         return System(
-            [*self.states, *(f"{state}'" for state in self.states)],
-            [2 * layer + copy for copy in (0, 1) for layer in self.layers],
+            [*self.states, *(f"{x}" + "'" * a for a in range(1, copies) for x in self.states)],
+            [copies * layer + a for a in range(copies) for layer in self.layers],
             {
-                **self.edges,
-                **{(n + i, n + j): rate for (i, j), rate in self.edges.items()},
-                **{(i, n + j): rate for (i, j), rate in feeds.items()},
+                (a * n + i, b * n + j): rate
+                for (a, b), edges in links.items()
+                for (i, j), rate in edges.items()
             },
-            {**self.start, **{n + i: p for i, p in start.items()}},
-            {**weights, **{n + i: weight for i, weight in self.weights.items()}},
+            {a * n + i: p for a, part in enumerate(starts) for i, p in part.items()},
+            {a * n + i: w for a, part in enumerate(weights) for i, w in part.items()},
         )
 
-    def derivative(self, symbol: Symbol) -> System:
-        """∂f/∂θ, from d(∂p)/dt = ∂p·Q + p·∂Q."""
-        slope = self.map(lambda expr: expr.diff(symbol))
-        feeds = {**slope.edges, **{(i, i): -rate for i, rate in slope.exits.items()}}
-        return self.doubled(feeds, slope.start, slope.weights)
+    def derivative(self, symbol: Symbol, order: int) -> System:
+        """∂ⁿf/∂θⁿ. Copy b holds ∂ᵇp, which by Leibniz's rule is fed Σ C(b, a)·∂ᵃp·∂ᵇ⁻ᵃQ."""
+        slopes = [self]
+        for _ in range(order):
+            slopes.append(slopes[-1].map(lambda expr: expr.diff(symbol)))
+
+        def term(b: int, a: int) -> System:
+            return slopes[b - a].map(lambda expr: math.comb(b, a) * expr)
+
+        terms = {(a, b): term(b, a) for b in range(order + 1) for a in range(b)}
+        feeds = {
+            key: {**slope.edges, **{(i, i): -rate for i, rate in slope.exits.items()}}
+            for key, slope in terms.items()
+        }
+        weights = [term(order, a).weights for a in range(order + 1)]
+        return self._stacked(order + 1, feeds, [slope.start for slope in slopes], weights)
 
     def times_t(self) -> System:
         """t·f(t)"""
-        return self.doubled({(i, i): ONE for i in self.live}, {}, {})
+        feeds = {(0, 1): {(i, i): ONE for i in self.live}}
+        return self._stacked(2, feeds, [self.start], [{}, self.weights])

@@ -7,7 +7,8 @@ where the bound is good enough, and the second elsewhere.
 
 from symcare._numeric.balls import Point, Singular, ball_of, to_ball
 from symcare._numeric.domain import Constraint
-from symcare._numeric.estimate import Array, Estimate, Points, estimate_of
+from symcare._numeric.estimate import Array, Estimate, Points
+from symcare._numeric.floats import estimate_of
 from symcare._numeric.function import Function
 from symcare._numeric.ladder import Quantity
 

@@ -3,7 +3,7 @@
 import math
 import operator
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ from flint import acb, acb_poly, arb, fmpq
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError, brief
+from symcare._powers import UnexpandedPower
 
 Ball: TypeAlias = Any
 """An exact flint.fmpq, or a flint.acb. Complex, since a real result may have complex parts."""
@@ -25,24 +26,34 @@ _MAX_EXACT_BITS = 100_000
 # FLINT has one precision for the whole process, so threads must take turns.
 _PRECISION_LOCK = threading.RLock()
 
-_METHODS = {
-    sympy.exp: "exp",
-    sympy.log: "log",
-    sympy.sin: "sin",
-    sympy.cos: "cos",
-    sympy.tan: "tan",
-    sympy.sinh: "sinh",
-    sympy.cosh: "cosh",
-    sympy.tanh: "tanh",
-    sympy.asin: "asin",
-    sympy.acos: "acos",
-    sympy.atan: "atan",
-    sympy.gamma: "gamma",
-    sympy.loggamma: "lgamma",
-    sympy.erf: "erf",
-    sympy.erfc: "erfc",
-    sympy.LambertW: "lambertw",
+FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
+    sympy.exp: acb.exp,
+    sympy.log: acb.log,
+    sympy.sin: acb.sin,
+    sympy.cos: acb.cos,
+    sympy.tan: acb.tan,
+    sympy.sinh: acb.sinh,
+    sympy.cosh: acb.cosh,
+    sympy.tanh: acb.tanh,
+    sympy.asin: acb.asin,
+    sympy.acos: acb.acos,
+    sympy.atan: acb.atan,
+    sympy.gamma: acb.gamma,
+    sympy.loggamma: acb.lgamma,
+    sympy.erf: acb.erf,
+    sympy.erfc: acb.erfc,
+    sympy.Ei: acb.ei,
+    sympy.LambertW: lambda x, branch=0: x.lambertw(int(float(to_ball(branch)))),
+    sympy.uppergamma: lambda order, x: x.gamma_upper(order),
+    sympy.lowergamma: lambda order, x: x.gamma_lower(order),
+    sympy.expint: lambda order, x: x.expint(order),
+    sympy.polygamma: lambda order, x: x.polygamma(order),
+    sympy.factorial: lambda n: (n + 1).gamma(),
+    sympy.binomial: lambda n, k: (n - k + 1).rising(k) * (k + 1).rgamma(),
+    sympy.RisingFactorial: acb.rising,
 }
+"""Those that take and give complex balls."""
+
 _RELATIONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -68,6 +79,13 @@ def to_ball(value: Ball) -> Any:
     return value.real if isinstance(value, acb) else arb(value)
 
 
+def rational(value: Ball) -> Expr:
+    """A coordinate of a point, for SymPy. Raises Singular at an infinite one."""
+    if not isinstance(value, fmpq):
+        raise Singular
+    return sympy.Rational(int(value.p), int(value.q))
+
+
 def ball_of(expr: Expr, point: Point) -> Ball:
     try:
         return _Evaluation(point).visit(expr)
@@ -79,6 +97,9 @@ class _Evaluation:
     def __init__(self, point: Point) -> None:
         self.point = point
         self.known: dict[Expr, Ball] = dict(point)
+        # A part, such as a mean, can be infinite. An infinite argument stands for a limit instead.
+        infinite = [x for x, value in point.items() if _is_infinite(value)]
+        self.has_infinite_part = bool(infinite) and all(x.is_Dummy for x in infinite)
 
     def visit(self, node: Expr) -> Ball:
         if node not in self.known:
@@ -88,21 +109,27 @@ class _Evaluation:
     def _compute(self, node: Expr) -> Ball:
         if node.is_Rational:
             return fmpq(node.p, node.q)
+        if (node.is_Add or node.is_Mul or node.is_Pow) and self.has_infinite_part:
+            parts = list(map(self.visit, node.args))
+            if any(map(_is_infinite, parts)):
+                return _with_infinity(node, parts)
         if node.is_Add:
             return sum(map(self.visit, node.args), fmpq(0))
         if node.is_Mul:
             return math.prod(map(self.visit, node.args), start=fmpq(1))
-        if node.is_Pow:
-            return _power(self.visit(node.base), self.visit(node.exp))
-        if node.func in _METHODS and len(node.args) == 1:
-            return getattr(acb(self.visit(node.args[0])), _METHODS[node.func])()
+        if node.is_Pow or isinstance(node, UnexpandedPower):
+            return _power(*map(self.visit, node.args))
+        if node.func in FUNCTIONS:
+            return FUNCTIONS[node.func](*(acb(self.visit(argument)) for argument in node.args))
         if isinstance(node, sympy.RootSum):
             return self._root_sum(node)
         if isinstance(node, sympy.Sum | sympy.Product):
             return self._repeated(node)
         if isinstance(node, sympy.Piecewise):
             return self._piecewise(node)
-        if isinstance(node, sympy.Heaviside | sympy.Min | sympy.Max):
+        if isinstance(node, sympy.Min | sympy.Max):
+            return _extreme(node.func, list(map(self.visit, node.args)))
+        if isinstance(node, sympy.Heaviside | sympy.sign):
             return self._piecewise(node.rewrite(sympy.Piecewise, deep=False))
         return self._special(node)
 
@@ -110,15 +137,9 @@ class _Evaluation:
         if node in (sympy.pi, sympy.E, sympy.EulerGamma, sympy.I, sympy.oo, -sympy.oo):
             values = {sympy.pi: arb.pi, sympy.E: arb.const_e, sympy.EulerGamma: arb.const_euler}
             return acb(values[node]()) if node in values else acb(complex(node))
-        if isinstance(node, sympy.factorial):
-            return acb(self.visit(node.args[0]) + 1).gamma()
-        if isinstance(node, sympy.binomial):
-            n, k = map(self.visit, node.args)
-            return acb(n - k + 1).rising(acb(k)) * acb(k + 1).rgamma()
-        if isinstance(node, sympy.RisingFactorial):
-            return acb(self.visit(node.args[0])).rising(acb(self.visit(node.args[1])))
         if isinstance(node, sympy.Abs):
-            return acb(abs(self.visit(node.args[0])))
+            size = abs(self.visit(node.args[0]))
+            return size if isinstance(size, fmpq) else acb(size)
         if isinstance(node, sympy.floor | sympy.ceiling):
             value = to_ball(x) if isinstance(x := self.visit(node.args[0]), acb) else x
             return acb(value.floor() if isinstance(node, sympy.floor) else value.ceil())
@@ -183,11 +204,43 @@ class _Evaluation:
         return bool(_RELATIONS[condition.rel_op](gap, 0))
 
 
+def _is_infinite(value: Ball) -> bool:
+    return isinstance(value, acb) and (value == math.inf or value == -math.inf)
+
+
+def _with_infinity(node: Expr, parts: list[Ball]) -> Ball:
+    """A sum, a product or a power, where that is not ∞ − ∞, 0·∞ or the like."""
+    balls = list(map(to_ball, parts))
+    signs = [1 if x > 0 else -1 if x < 0 else math.nan for x in balls]
+    if node.is_Add:
+        return acb(sum(float(x) if not x.is_finite() else 0 for x in balls))
+    if node.is_Mul:
+        return acb(math.prod(signs) * math.inf)
+    if signs[0] == 1 and balls[1].is_finite() and not math.isnan(signs[1]):
+        return acb(math.inf) if signs[1] > 0 else fmpq(0)
+    return acb("nan")
+
+
+def _extreme(kind: Any, values: list[Ball]) -> Ball:
+    """Min or Max. It is exact if the one that wins is, and a tie needs no deciding."""
+    sign = 1 if kind is sympy.Max else -1
+    best = values[0]
+    for value in values[1:]:
+        lead = to_ball(sign * (value - best))
+        if lead >= 0:
+            best = value
+        elif not lead <= 0:
+            best = acb(best).union(acb(value))
+    return best
+
+
 def _power(base: Ball, exponent: Ball) -> Ball:
     if isinstance(exponent, fmpq) and exponent.q == 1:
         n = int(exponent.p)
         if isinstance(base, fmpq) and base.height_bits() * abs(n) < _MAX_EXACT_BITS:
             return base**n
+        if n < 0 and base == 0:
+            raise Singular
         return acb(base) ** n
     if base == 0 and to_ball(exponent) > 0:
         return fmpq(0)

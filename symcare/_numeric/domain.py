@@ -1,33 +1,81 @@
 """Which inputs are admissible, and the errors for those that are not."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
+import sympy
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError, brief
 from symcare._numeric.balls import Singular, ball_of, precision, to_ball
-from symcare._numeric.estimate import Array, Points, estimate_of
+from symcare._numeric.estimate import Array, Points
+from symcare._numeric.floats import estimate_of
 from symcare._numeric.ladder import exact_point
 from symcare._numpy import np
+from symcare._powers import substituted
 from symcare._symbols import is_probability, t
-from symcare._values import plainly_nonnegative
+from symcare._values import is_negative, plainly_nonnegative
 
 
-class Constraint(NamedTuple):
+@dataclass(frozen=True)
+class Constraint:
     """A part of the model, such as a rate, that must be finite and not negative."""
 
     expr: Expr
     what: str
 
+    @property
+    def symbols(self) -> set[Symbol]:
+        return set(self.expr.free_symbols)
 
-def binding(constraints: Iterable[Constraint]) -> tuple[Constraint, ...]:
-    """One constraint for each expression that the ranges of its symbols do not settle."""
-    found: dict[Expr, Constraint] = {}
-    for constraint in constraints:
-        found.setdefault(constraint.expr, constraint)
-    return tuple(constraint for expr, constraint in found.items() if not plainly_nonnegative(expr))
+    @property
+    def is_settled(self) -> bool:
+        """Whether the ranges of its symbols are enough to keep it."""
+        return plainly_nonnegative(self.expr)
+
+    @property
+    def margins(self) -> list[Expr]:
+        """What exported code checks to be 0 or more."""
+        return [self.expr]
+
+    def without_time(self) -> Constraint | None:
+        """What it asks of a result that is no function of time."""
+        return None if t in self.symbols else self
+
+    def at(self, values: Mapping[Symbol, Expr]) -> Constraint | None:
+        """What is left to check after a substitution. Refuses values that break it."""
+        new = substituted(self.expr, values)
+        if new.has(sympy.zoo) or (not new.has(sympy.nan) and is_negative(new)):
+            given = {x: value for x, value in values.items() if self.expr.has(x)}
+            raise self._broken("undefined" if new.has(sympy.zoo) else "negative", given)
+        is_open = new.free_symbols and not new.has(sympy.oo, -sympy.oo)
+        return Constraint(new, self.what) if is_open else None
+
+    def check(self, points: Points) -> None:
+        with np.errstate(all="ignore"):
+            low, high = estimate_of(self.expr, points).bounds()
+        for k in np.flatnonzero((low < 0) | (high == np.inf)):
+            values = {x: value for x, value in points.single(k).items() if self.expr.has(x)}
+            if fault := _fault(self.expr, values):
+                raise self._broken(fault, values)
+
+    def _broken(self, fault: str, values: Mapping[Symbol, object]) -> SymcareError:
+        where = ", ".join(sorted(f"{x} = {brief(value)}" for x, value in values.items()))
+        return SymcareError(
+            f"{self.what} ({brief(self.expr)}) is {fault} at {where}; choose values that keep it "
+            "finite and 0 or more"
+        )
+
+
+def binding(constraints: Iterable[Constraint | None]) -> tuple[Constraint, ...]:
+    """Each constraint once, without those that the ranges of their symbols settle."""
+    found: dict[Constraint, Constraint] = {}
+    for constraint in filter(None, constraints):
+        found.setdefault(replace(constraint, what=""), constraint)
+    return tuple(constraint for constraint in found.values() if not constraint.is_settled)
 
 
 def check_range(symbol: Symbol, values: Array) -> None:
@@ -50,20 +98,8 @@ def check_constraints(
     constraints: Iterable[Constraint], doubles: Mapping[Symbol, Array], size: int
 ) -> None:
     points = Points(doubles, size)
-    for expr, what in constraints:
-        with np.errstate(all="ignore"):
-            value, error = estimate_of(expr, points)
-            doubtful = np.atleast_1d(~((value >= error) & (value < np.inf)))
-        for k in np.flatnonzero(doubtful):
-            values = {
-                x: doubles[x][k] if doubles[x].ndim else doubles[x] for x in expr.free_symbols
-            }
-            if fault := _fault(expr, values):
-                where = ", ".join(sorted(f"{x} = {value}" for x, value in values.items()))
-                raise SymcareError(
-                    f"{what} ({brief(expr)}) is {fault} at {where}; choose values that keep it "
-                    "finite and 0 or more"
-                )
+    for constraint in constraints:
+        constraint.check(points)
 
 
 def _fault(expr: Expr, values: Mapping[Symbol, Array]) -> str:

@@ -1,11 +1,10 @@
-"""SymPy expressions in floating point, with a running bound on the error."""
+"""Floating-point numbers that carry a bound on their error, and their arithmetic."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
-import sympy
 from sympy import Expr, Symbol
 
 from symcare._numpy import np
@@ -14,9 +13,31 @@ Array: TypeAlias = Any
 """A NumPy array with one entry for each point, or a NumPy scalar that all points share."""
 
 
-class Estimate(NamedTuple):
-    value: Array
-    error: Array  # absolute; inf or NaN where nothing is known
+class Estimate:
+    """Values, each with a bound on its absolute error, which is inf or NaN where nothing is known.
+
+    No value can be had alone. Either unpack `value, error = estimate` to compute with both, or ask
+    a question that the bound helps to answer.
+    """
+
+    __slots__ = ("_pair",)
+
+    def __init__(self, value: Array, error: Array) -> None:
+        self._pair = value, error
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(self._pair)
+
+    def signs(self) -> Array:
+        """1, −1 or, for an exact zero, 0; and NaN where the bound leaves the sign open."""
+        value, error = self._pair
+        return np.where((abs(value) > error) | (error == 0), np.sign(value), np.nan)
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the most that the true value can be."""
+        value, error = self._pair
+        low, high = value - error, value + error
+        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
 def unknown() -> Estimate:
@@ -38,11 +59,19 @@ class Points:
         doubles = {x: value[chosen] if value.ndim else value for x, value in self.doubles.items()}
         return Points(doubles, len(chosen), dtype or self.dtype)
 
-    def read(self, symbol: Symbol) -> Estimate:
-        """A float means the decimal that was typed, and is within a roundoff of it."""
+    def single(self, index: Any) -> dict[Symbol, Array]:
+        """The values at one point."""
+        return {x: value[index] if value.ndim else value for x, value in self.doubles.items()}
+
+    def decimal(self, symbol: Symbol) -> Array:
+        """A float means the decimal that was typed. This is the nearest number to it."""
         value = self.doubles[symbol]
-        if self.dtype is not np.float64:
-            value = np.asarray(value).astype(str).astype(self.dtype)[()]
+        if self.dtype is np.float64:
+            return value
+        return np.asarray(value).astype(str).astype(self.dtype)[()]
+
+    def read(self, symbol: Symbol) -> Estimate:
+        value = self.decimal(symbol)
         return Estimate(value, self.roundoff * abs(value))
 
     def complement(self, symbol: Symbol) -> Estimate:
@@ -69,67 +98,28 @@ def like_columns(table: Array) -> list[Array]:
     return groups
 
 
-def estimate_of(
-    expr: Expr, points: Points, slots: Mapping[Symbol, Estimate] | None = None
-) -> Estimate:
-    """`expr` at `points`, where `slots` holds symbols that stand for other results."""
-    known = dict(slots) if slots else points.known
-
-    def visit(node: Expr) -> Estimate:
-        if node not in known:
-            known[node] = compute(node)
-        return known[node]
-
-    def compute(node: Expr) -> Estimate:
-        unit = points.roundoff
-        if node.is_Symbol:
-            return points.read(node)
-        if node.is_Rational:
-            return _number(node, points)
-        if node.is_Add:
-            if len(node.args) == 2 and node.args[0] in (1, -1):
-                one, rest = int(node.args[0]), node.args[1] * -node.args[0]
-                if rest in points.doubles and rest not in (slots or {}):
-                    value, error = points.complement(rest)
-                    return Estimate(one * value, error)
-                if isinstance(rest, sympy.exp):
-                    x, dx = visit(rest.exp)
-                    value = np.expm1(x)
-                    return Estimate(-one * value, np.exp(x + dx) * dx + 4 * unit * abs(value))
-            return add([visit(term) for term in node.args], unit)
-        if node.is_Mul:
-            product = visit(node.args[0])
-            for factor in node.args[1:]:
-                product = multiply(product, visit(factor), unit)
-            return product
-        if node.is_Pow:
-            return _power(visit(node.base), visit(node.exp), unit)
-        if len(node.args) == 1 and isinstance(node, sympy.Function):
-            return _function(node, visit(node.args[0]), unit)
-        if node.is_NumberSymbol:
-            value = points.dtype(str(node.evalf(40)))
-            return Estimate(value, unit * value)
-        return unknown()
-
-    return visit(expr)
+def like_points(points: Points, symbols: list[Symbol]) -> list[Array]:
+    """The indices of the points, in groups that agree on these symbols."""
+    varying = [points.doubles[x] for x in symbols if points.doubles[x].ndim]
+    return like_columns(np.stack(varying)) if varying else [np.arange(points.size)]
 
 
 def add(terms: list[Estimate], unit: float) -> Estimate:
     value, error = terms[0]
-    for term in terms[1:]:
-        value = value + term.value
-        error = error + term.error + unit * abs(value)
+    for term, term_error in terms[1:]:
+        value = value + term
+        error = error + term_error + unit * abs(value)
     return Estimate(value, error)
 
 
-def multiply(a: Estimate, b: Estimate, unit: float) -> Estimate:
-    value = a.value * b.value
-    size_a, size_b = abs(a.value), abs(b.value)
-    error = size_a * (b.error + unit * size_b) + a.error * (size_b + b.error)
-    return Estimate(value, _with_underflow(value, error, size_a + a.error, size_b + b.error))
+def multiply(first: Estimate, second: Estimate, unit: float) -> Estimate:
+    (a, da), (b, db) = first, second
+    value, size_a, size_b = a * b, abs(a), abs(b)
+    error = size_a * (db + unit * size_b) + da * (size_b + db)
+    return Estimate(value, with_underflow(value, error, size_a + da, size_b + db))
 
 
-def _with_underflow(value: Array, error: Array, *bounds: Array) -> Array:
+def with_underflow(value: Array, error: Array, *bounds: Array) -> Array:
     """Allow for digits lost near zero, unless an operand is exactly zero."""
     lost = abs(value) < 1e-305
     if not (lost.any() if lost.ndim else lost):
@@ -139,38 +129,9 @@ def _with_underflow(value: Array, error: Array, *bounds: Array) -> Array:
     return error + lost * np.finfo(value.dtype).tiny
 
 
-def _number(number: sympy.Rational, points: Points) -> Estimate:
-    if abs(number.p) < 2**53 and number.q < 2**53:
-        value = points.dtype(number.p) / points.dtype(number.q)
-        return Estimate(value, points.roundoff * abs(value) * bool(number.q & (number.q - 1)))
-    if not 1e-300 < abs(number) < 1e300:
-        return unknown()
-    value = points.dtype(str(number.evalf(40)))
-    return Estimate(value, points.roundoff * abs(value))
-
-
-def _power(base: Estimate, exponent: Estimate, unit: float) -> Estimate:
-    value = base.value**exponent.value
-    size, power = abs(base.value), abs(exponent.value)
-    drift = power * base.error / size + abs(np.log(size)) * exponent.error + 2 * unit
-    error = np.where(drift < 1e-3, abs(value) * drift * 1.01, np.inf)
-    # A base that is lost in its own error still has a small power.
-    error = np.where(exponent.value > 0, np.fmin(error, 2 * (size + base.error) ** power), error)
-    return Estimate(value, _with_underflow(value, error[()], size + base.error))
-
-
-def _function(node: Expr, argument: Estimate, unit: float) -> Estimate:
-    x, dx = argument
-    if isinstance(node, sympy.exp):
-        value = np.exp(x)
-        error = np.exp(x + dx) * (dx + 2 * unit)
-        return Estimate(value, _with_underflow(value, error))
-    if isinstance(node, sympy.log):
-        value = np.log(x)
-        return Estimate(value, dx / np.maximum(x - dx, 0) + 2 * unit * abs(value))
-    if isinstance(node, sympy.sin | sympy.cos):
-        value = np.sin(x) if isinstance(node, sympy.sin) else np.cos(x)
-        return Estimate(value, dx + 4 * unit * abs(value))
-    if isinstance(node, sympy.Abs):
-        return Estimate(abs(x), dx)
-    return unknown()
+def either(choice: Array, first: Estimate, second: Estimate) -> Estimate:
+    """`first` where `choice` is 1, `second` where it is 0, and where it is NaN what holds both."""
+    (a, da), (b, db) = first, second
+    error = np.where(choice == 1, da, np.where(choice == 0, db, np.maximum(da, abs(a - b) + db)))
+    value: Array = np.where(choice == 0, b, a)
+    return Estimate(value[()], error[()])

@@ -17,22 +17,26 @@ from symcare._numeric.balls import precision
 from symcare._numeric.domain import Constraint, check_constraints, check_range
 from symcare._numeric.estimate import Array
 from symcare._numeric.ladder import Quantity, evaluate, exact_point, refine
+from symcare._numeric.memory import allocate, check_fits
 from symcare._numeric.table import ScalarTable, interpolate
 from symcare._numpy import np
+from symcare._progress import progress
 from symcare._symbols import argument_name, t
 from symcare._values import count, exact
 
 MAX_DIGITS = 10_000
 _CHUNK = 1 << 15
 _TIMES_AT_ONCE = 1 << 20
+_BYTES_OF_AN_MPF = 200
 WORTH_A_TABLE = 4096  # times
 
 
 class Function:
     """A formula as a numeric function, with a relative error of at most 1e-12.
 
-    Time comes first, if the formula has it, and then the parameters in order of name. All broadcast
-    as NumPy arrays do, and scalars give a float. Get one from `Formula.lambdify`.
+    Time comes first, if the formula has it. Then come the parameters without a default, and last
+    those with one, each group in order of name. All broadcast as NumPy arrays do, and scalars give
+    a float. Get one from `Formula.lambdify`.
 
     >>> from symcare.models import siewiorek
     >>> f = siewiorek.tmr_repair().unreliability().lambdify()
@@ -77,7 +81,7 @@ class Function:
 
     @property
     def _can_tabulate(self) -> bool:
-        return self._quantity.interpolable and not any(c.expr.has(t) for c in self._constraints)
+        return self._quantity.interpolable and not any(t in c.symbols for c in self._constraints)
 
     def __repr__(self) -> str:
         return f"<Function {self.__name__}{self.__signature__}>"
@@ -95,7 +99,7 @@ class Function:
         doubles, shape = self._read(values)
         if not shape and self._timed:
             return self(*map(float, doubles.values()))
-        out = np.empty(shape)
+        out = allocate(shape)
         self._fill(doubles, out)
         if self._is_probability:
             np.clip(out, 0, 1, out=out)
@@ -186,12 +190,13 @@ class Function:
     def _precise(self, values: Sequence[Any], digits: int, certain: bool) -> list[Any]:
         """[value], or if `certain`, [lower, upper]."""
         doubles, shape = self._read(values)
+        check_fits(shape, _BYTES_OF_AN_MPF)
         flat = {x: np.broadcast_to(value, shape).ravel() for x, value in doubles.items()}
         check_constraints(self._constraints, flat, math.prod(shape))
         given = [np.broadcast_to(np.array(value, dtype=object), shape) for value in values]
         bits = math.ceil(digits * math.log2(10)) + 10
         results = [np.empty(shape, dtype=object) for _ in range(1 + certain)]
-        for index in np.ndindex(shape):
+        for index in progress(np.ndindex(shape), "ball arithmetic", bool(shape), math.prod(shape)):
             point = exact_point({x: v[index] for x, v in zip(self._symbols, given, strict=True)})
             ball = refine(self._quantity, point, bits, floor=4000 + bits, certain=certain)
             with precision(bits + 10):

@@ -1,9 +1,12 @@
 """From the cheapest arithmetic to the dearest, until the digits are there.
 
-The rungs are doubles, long doubles (where the platform's are wider), balls of rising precision,
-and at a removable singularity, balls at points that close in on it.
+The rungs are doubles, long doubles, balls of rising precision, and at a removable singularity,
+balls at points that close in on it. A value, a sign or a bound leaves here only once a rung is sure
+of it.
 """
 
+import contextlib
+import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -14,13 +17,14 @@ from symcare._errors import SymcareError
 from symcare._numeric.balls import Ball, Point, Singular, precision, to_ball
 from symcare._numeric.estimate import Array, Estimate, Points
 from symcare._numpy import np
-from symcare._progress import progress
+from symcare._progress import each_slow
 from symcare._symbols import is_probability, t
 from symcare._values import exact
 
 TOLERANCE = 2.5e-13  # leaves room for interpolation, within the promise of 1e-12
 NEGLIGIBLE = 1e-295
 
+_STRIDE = 150  # bits, so that a gap that closes like its square root still shows as closed
 _MAX_BITS = 1 << 16
 _MAX_BITS_WITHOUT_A_VALUE = 1 << 12
 
@@ -44,7 +48,7 @@ def evaluate(quantity: Quantity, doubles: Mapping[Symbol, Array], size: int) -> 
     result = np.empty(size)
     points = Points(doubles, size)
     pending = np.arange(size)
-    dtypes: list[Any] = [np.float64, np.longdouble][: 1 + (np.finfo(np.longdouble).nmant > 52)]
+    dtypes: list[Any] = [np.float64, np.longdouble]
     if size == 1 and t not in doubles:
         dtypes = dtypes[-1:]  # no dearer for a lone mean, and 17500 then comes out as 17500.0
     with np.errstate(all="ignore"):
@@ -58,10 +62,27 @@ def evaluate(quantity: Quantity, doubles: Mapping[Symbol, Array], size: int) -> 
             pending = pending[~np.broadcast_to(good, pending.shape)]
             if not len(pending):
                 return result
-    for k in progress(pending, "ball arithmetic", len(pending) > 100):
-        point = {x: value[k] if value.ndim else value for x, value in doubles.items()}
-        result[k] = float(refine(quantity, exact_point(point), 56, floor=1100).mid())
+
+    def by_balls(k: int) -> float:
+        return float(refine(quantity, exact_point(points.single(k)), 56, floor=1100).mid())
+
+    result[pending] = each_slow(by_balls, pending.tolist(), "ball arithmetic")
     return result
+
+
+def ball_sign(quantity: Quantity, point: Point) -> float:
+    """1, −1, or 0 for an exact zero; NaN if 600 digits do not settle it, or there is no value."""
+    with contextlib.suppress(Singular):
+        for bits in (128, 512, 2048):
+            with precision(bits):
+                if not math.isnan(sign := sign_of(quantity.ball(point))):
+                    return sign
+    return math.nan
+
+
+def sign_of(value: Ball) -> float:
+    ball = to_ball(value)
+    return 1 if ball > 0 else -1 if ball < 0 else 0 if ball.is_zero() else math.nan
 
 
 def exact_point(values: Mapping[Symbol, Any]) -> dict[Symbol, Ball]:
@@ -118,30 +139,48 @@ def _has_infinity(point: Point) -> bool:
 
 
 def _approach(quantity: Quantity, point: Point, bits: int, floor: int) -> Any:
-    """The limit at `point`. The finite values stay as they are, if that gives one."""
-    for moves_all in (False, True) if _has_infinity(point) else (True,):
-        try:
-            near = [
-                _rising(quantity, _near(point, path, depth, moves_all), bits + 8, floor, patience=8)
-                for path, depth in ((1, bits + 150), (1, bits + 300), (2, bits + 300))
-            ]
-        except Singular:
-            continue
+    """The limit at `point`. As few values move as will give one, since a mean can jump."""
+    infinite = {x for x, value in point.items() if not isinstance(value, fmpq)}
+    at_start = {t} if t in point and point[t] == 0 else set()
+    every = infinite | {x for x in point if not x.is_integer}
+    for moving in dict.fromkeys(map(frozenset, (infinite, infinite | at_start, every))):
+        with contextlib.suppress(Singular):
+            if moving:
+                return _closing_in(quantity, point, moving, bits, floor)
+    raise _no_limit(point)
+
+
+def _closing_in(
+    quantity: Quantity, point: Point, moving: frozenset[Symbol], bits: int, floor: int
+) -> Any:
+    """Compare one near point with two that are 2^_STRIDE times nearer, along different paths."""
+    # A trend to 0 or ∞ could still level off, so it is followed past the range of the result.
+    for depth, is_last in ((bits + _STRIDE, False), (bits + floor, True)):
+        near = [
+            _rising(quantity, _near(point, moving, path, depth + more), bits + 8, floor, patience=8)
+            for path, more in ((1, 0), (1, _STRIDE), (2, _STRIDE))
+        ]
         with precision(bits + 72):
             first, *nearer = (ball.mid() for ball in near)
             if all(x == first or abs(x - first) < abs(x) * arb(2) ** -bits for x in nearer):
                 return near[1]
-            if all(2 * abs(x) < abs(first) or x.is_zero() for x in nearer):
+            shrinks = all(2 * abs(x) < abs(first) or x.is_zero() for x in nearer)
+            if shrinks and (is_last or abs(nearer[0]) < arb(2) ** -floor):
                 return arb(0)
-            if all(abs(x) > 2 * abs(first) and x * first > 0 for x in nearer):
+            grows = all(abs(x) > 2 * abs(first) and x * first > 0 for x in nearer)
+            if grows and (is_last or abs(nearer[0]) > arb(2) ** floor):
                 return arb.pos_inf() if first > 0 else arb.neg_inf()
-        break
-    raise SymcareError(
-        f"the formula has no value and no limit at {_describe(point)}; move off that point"
+    raise _no_limit(point)
+
+
+def _no_limit(point: Point) -> SymcareError:
+    return SymcareError(
+        f"the formula has no value at {_describe(point)}, and its values nearby do not settle; "
+        "take the limit that you mean with .limit, or choose other values"
     )
 
 
-def _near(point: Point, path: int, depth: int, moves_all: bool) -> Point:
+def _near(point: Point, moving: frozenset[Symbol], path: int, depth: int) -> Point:
     """About 2^−depth from `point`. Parameters close in faster than time runs out."""
     sizes = [abs(value) for value in point.values() if isinstance(value, fmpq) and value]
     smallness = min([fmpq(1), *sizes, *(1 / size for size in sizes)]) ** 2
@@ -151,11 +190,14 @@ def _near(point: Point, path: int, depth: int, moves_all: bool) -> Point:
         step = smallness * (2 + k * path + k * k + path) / 2**depth
         if not isinstance(value, fmpq):
             moved[symbol] = (1 if value.real > 0 else -1) / step ** (1 if symbol == t else order)
-        elif moves_all and not symbol.is_integer:
+        elif symbol in moving:
             inward = -1 if is_probability(symbol) else 1
             moved[symbol] = value * (1 + inward * step**order) if value else step**order
     return moved
 
 
 def _describe(point: Point) -> str:
-    return ", ".join(f"{x} = {float(to_ball(value)):.6g}" for x, value in point.items()) or "all"
+    return (
+        ", ".join(f"{x} = {float(to_ball(value)):.6g}" for x, value in point.items())
+        or "these values"
+    )

@@ -18,6 +18,7 @@ from sympy.printing.numpy import NumPyPrinter
 
 from symcare._errors import SymcareError, brief
 from symcare._numeric.function import Function
+from symcare._numeric.rewriting import guarded
 from symcare._numeric.source import ChainCall, Line
 from symcare._symbols import argument_name, is_probability
 
@@ -61,9 +62,11 @@ class _Writer(ABC):
         """Conditions on the arguments."""
         symbols = self.function._symbols
         lower = [x for x in symbols if x.is_nonnegative]
-        lower += [constraint.expr for constraint in self.function._constraints]
+        lower += [
+            margin for constraint in self.function._constraints for margin in constraint.margins
+        ]
         upper = [f"{self.names[x]} <= 1" for x in symbols if is_probability(x)]
-        return [f"{self.code(expr)} >= 0" for expr in lower] + upper
+        return [f"{self.code(guarded(expr))} >= 0" for expr in lower] + upper
 
     def split(self, call: ChainCall) -> tuple[str, list[list[str]]]:
         """The time, and the lists: layers, sources, targets, rates, start, weights."""
@@ -92,13 +95,34 @@ def _wrapped(text: str, indent: int) -> str:
     )
 
 
+class _Arrays(NumPyPrinter):  # type: ignore[misc]
+    def _print_ComplexRootOf(self, expr: Expr) -> str:
+        return repr(float(expr))
+
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        return str(number) if abs(number) < 2**63 else repr(float(number))
+
+    def _print_And(self, expr: Expr) -> str:
+        return "(" + " & ".join(map(self._print, expr.args)) + ")"
+
+    def _print_Or(self, expr: Expr) -> str:
+        return "(" + " | ".join(map(self._print, expr.args)) + ")"
+
+    def _print_erf(self, expr: Expr) -> str:
+        """NumPy has none of these."""
+        function = f"numpy.vectorize(math.{type(expr).__name__}, otypes=[float])"
+        return f"{function}({self._print(expr.args[0])})"
+
+    _print_erfc = _print_gamma = _print_erf
+
+
 class _Python(_Writer):
     reserved = frozenset(
-        [*keyword.kwlist, "numpy", "functools", "float", "ValueError", "_transient"]
+        [*keyword.kwlist, "numpy", "functools", "math", "float", "ValueError", "_transient"]
     )
 
     def printer(self) -> Any:
-        return NumPyPrinter({"strict": True})
+        return _Arrays({"strict": True})
 
     def assemble(self, header: Sequence[str], lines: Sequence[Line], result: Expr) -> str:
         function = self.function
@@ -125,9 +149,15 @@ class _Python(_Writer):
             value = f"numpy.clip({value}, 0, 1)"
         shapes = ", ".join(f"{name}.shape" for name in names)
         body.append(f"    return {value} + numpy.zeros(numpy.broadcast_shapes({shapes}))")
-        needs = ["import functools", ""] * any("functools." in line for line in body)
+        needs = [f"import {x}" for x in ("functools", "math") if f"{x}." in "".join(body)]
+        needs += [""] * bool(needs)
         top = "\n".join(['"""' + "\n".join(header), '"""', "", *needs, "import numpy", ""])
-        definition = "\n".join([f"def {self.name}{signature}:", *body, ""])
+        # Every branch is worked out, and a logarithm of 0 is a proper step on the way to a value.
+        is_quiet = any(
+            name in "".join(body) for name in ("numpy.select", "numpy.where", "numpy.log")
+        )
+        quiet = ['@numpy.errstate(all="ignore")'] * is_quiet
+        definition = "\n".join([*quiet, f"def {self.name}{signature}:", *body, ""])
         return "\n\n".join([top, *_kernel("transient.py.txt", lines), definition])
 
 
@@ -138,7 +168,15 @@ class _Doubles(C99CodePrinter):  # type: ignore[misc]
     def _print_NumberSymbol(self, number: Expr) -> str:
         return repr(float(number))  # M_PI and its like are not in C99
 
-    _print_Pi = _print_Exp1 = _print_EulerGamma = _print_NumberSymbol
+    def _print_Piecewise(self, expr: Expr) -> str:
+        code = "NAN"
+        for value, condition in reversed(expr.args):
+            chosen = self._print(value)
+            is_last = condition is sympy.true
+            code = f"({chosen})" if is_last else f"({self._print(condition)} ? {chosen} : {code})"
+        return code
+
+    _print_ComplexRootOf = _print_Pi = _print_Exp1 = _print_EulerGamma = _print_NumberSymbol
 
 
 class _C(_Writer):
@@ -152,6 +190,9 @@ class _C(_Writer):
         "fmin",
         "fmax",
         "main",
+        "complex",
+        "creal",
+        "log1p",
         "unix",
         "linux",
         "symcare_transient",
@@ -189,7 +230,10 @@ class _C(_Writer):
         if self.function._is_probability:
             value = f"{value} > 1 ? 1 : {value} < 0 ? 0 : {value}"
         comment = [*header, "", "An argument out of its range gives NaN."]
-        top = ["/*", *(f" * {line}".rstrip() for line in comment), " */", "#include <math.h>", ""]
+        includes = ["#include <math.h>"]
+        if "creal(" in "".join(body):  # then exp, sqrt and the rest take complex numbers too
+            includes += ["#include <tgmath.h>", "#undef I"]
+        top = ["/*", *(f" * {line}".rstrip() for line in comment), " */", *includes, ""]
         arguments = ", ".join(f"double {name}" for name in names) or "void"
         definition = [
             f"double {self.name}({arguments})",

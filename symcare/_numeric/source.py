@@ -14,8 +14,15 @@ from sympy.codegen.cfunctions import expm1
 
 from symcare._errors import SymcareError, TooLargeError, suggest
 from symcare._numeric.function import Function
+from symcare._numeric.rewriting import (
+    IfZero,
+    LogOnePlus,
+    Real,
+    guarded,
+    is_never_negative,
+    through_complex,
+)
 from symcare._symbols import t
-from symcare._values import plainly_nonnegative
 
 MAX_EXPORTED_STATES = 200
 MAX_LINES = 100_000
@@ -35,10 +42,6 @@ _SUBTRACTS = (
 _DIVIDES = (
     'A line marked "may divide by 0" gives inf or NaN at that point, and not the limit. It loses '
     "digits where its operands are below 1e-290."
-)
-_AMPLIFIES = (
-    'DIGITS CAN BE LOST on the lines marked "may amplify": a function or a high power multiplies '
-    "the rounding of its argument by its condition number."
 )
 _SIGNED = (
     "DIGITS CAN BE LOST throughout: the model has terms of both signs, as a derivative does, and "
@@ -78,6 +81,7 @@ class Traced:
         return Traced(self.program, self.program.let(self.expr * other.expr))
 
     def __truediv__(self, other: Traced) -> Traced:
+        self.program.divisors.append(other.expr)
         return Traced(self.program, self.program.let(self.expr / other.expr))
 
 
@@ -86,7 +90,16 @@ class Program:
 
     ELIMINATION = (
         "A mean or a steady state is found without subtraction. It gives inf or NaN where rates of "
-        "exactly 0 leave a state with no way out."
+        "exactly 0 leave a state with no way out, or decide whether a mean is infinite."
+    )
+
+    AMPLIFIES = (
+        'DIGITS CAN BE LOST on the lines marked "may amplify": a function or a high power '
+        "multiplies the rounding of its argument by its condition number."
+    )
+    SPECIAL_POINTS = (
+        "The form is that for general values. It gives inf or NaN where it may not hold: where a "
+        "rate is exactly 0, a probability is exactly 0 or 1, or two poles are equal."
     )
 
     def __init__(self, function: Function) -> None:
@@ -95,6 +108,8 @@ class Program:
         self._names: dict[Expr, Symbol] = {}
         self._notes: dict[str, None] = {}
         self._time: Expr = t
+        self.divisors: list[Expr] = []
+        """Of traced numbers. SymPy takes x/x for 1, so a zero among them must be looked for."""
 
     def note(self, text: str) -> None:
         self._notes[text] = None
@@ -113,7 +128,7 @@ class Program:
         if expr.is_Atom:
             return expr
         if expr not in self._names:
-            self._names[expr] = self._append(expr, remark, _is_positive(expr))
+            self._names[expr] = self._append(expr, remark, is_never_negative(expr))
         return self._names[expr]
 
     def _append(self, value: Expr | ChainCall, remark: str, is_positive: bool) -> Symbol:
@@ -129,13 +144,14 @@ class Program:
                 "a sum over roots or over a symbolic count cannot be exported; export a measure of "
                 "a model with a fixed count, or use .lambdify()"
             )
-        expr = expr.xreplace({t: self._time, **(slots or {})})
-        expr = expr.replace(_is_one_minus_exp, lambda gap: -expm1((1 - gap).exp))
+        expr = guarded(expr.xreplace({t: self._time, **(slots or {})}))
         remarks = []
         for addition in expr.atoms(sympy.Add):
             if (1 - addition).is_Symbol and not isinstance(1 - addition, sympy.Dummy):
                 self.note(_DECIMALS)
-            elif not any(all(_is_positive(sign * x) for x in addition.args) for sign in (1, -1)):
+            elif not any(
+                all(is_never_negative(sign * x) for x in addition.args) for sign in (1, -1)
+            ):
                 remarks = ["may cancel"]
                 self.note(_SUBTRACTS)
         if any(power.exp.is_negative and power.free_symbols for power in expr.atoms(sympy.Pow)):
@@ -143,11 +159,17 @@ class Program:
             self.note(_DIVIDES)
         if any(map(_amplifies, sympy.preorder_traversal(expr))):
             remarks.append("may amplify")
-            self.note(_AMPLIFIES)
-        return self.let(expr, ", ".join(remarks))
+            self.note(self.AMPLIFIES)
+        return self.let(through_complex(expr), ", ".join(remarks))
+
+    def if_zero(self, expr: Expr, then: Expr, otherwise: Expr) -> Expr:
+        is_positive = is_never_negative(otherwise) and (
+            then is sympy.nan or is_never_negative(then)
+        )
+        return self._append(IfZero(expr, then, otherwise), "", is_positive)
 
     def trace(self, expr: Expr) -> Traced:
-        if not _is_positive(expr):
+        if not is_never_negative(expr):
             self.note(_SIGNED)
         return Traced(self, self.formula(expr))
 
@@ -169,7 +191,7 @@ class Program:
         exprs = [self._time, *(self.trace(expr).expr for expr in (*edges.values(), *vectors))]
         self.note(_TRANSIENT)
         return self._append(
-            ChainCall(layers, list(edges), exprs), "", all(map(_is_positive, exprs))
+            ChainCall(layers, list(edges), exprs), "", all(map(is_never_negative, exprs))
         )
 
     def render(self, result: Expr, language: str, name: str | None) -> str:
@@ -191,24 +213,13 @@ class Program:
         return writer.write(header[:-1], _shared(_needed(self._lines, result)), result)
 
 
-def _is_one_minus_exp(expr: Expr) -> bool:
-    return bool(expr.is_Add and len(expr.args) == 2 and isinstance(1 - expr, sympy.exp))
-
-
 def _amplifies(expr: Expr) -> bool:
     """An exponential of the arguments alone is safe, as long as its value is above 1e-290."""
     if expr.is_Pow:
         return not (expr.exp.is_Rational and abs(expr.exp) <= 100)
     if isinstance(expr, sympy.exp | expm1):
         return bool(expr.has(sympy.Dummy))
-    return isinstance(expr, sympy.Function)
-
-
-def _is_positive(term: Expr) -> bool:
-    """Whether its form shows that it is never negative."""
-    stand_ins = {x: sympy.Dummy(positive=True) for x in term.atoms(sympy.exp)}
-    stand_ins |= {x: -sympy.Dummy(positive=True) for x in term.atoms(expm1)}
-    return plainly_nonnegative(term.xreplace(stand_ins))
+    return isinstance(expr, sympy.Function) and not isinstance(expr, sympy.Piecewise | LogOnePlus)
 
 
 def _needed(lines: Sequence[Line], result: Expr) -> list[Line]:
@@ -223,7 +234,15 @@ def _needed(lines: Sequence[Line], result: Expr) -> list[Line]:
 
 def _shared(lines: Sequence[Line]) -> list[Line]:
     """With common subexpressions on lines of their own, each before its first use."""
-    plain = [line.value for line in lines if isinstance(line.value, Expr)]
+    # A complex part stays within its line, since every line holds a real number.
+    sealed = {
+        x: sympy.Dummy()
+        for line in lines
+        if isinstance(line.value, Expr)
+        for x in line.value.atoms(Real)
+    }
+    unsealed = {name: x for x, name in sealed.items()}
+    plain = [line.value.xreplace(sealed) for line in lines if isinstance(line.value, Expr)]
     common, reduced = sympy.cse(plain, symbols=(sympy.Dummy() for _ in iter(int, 1)), order="none")
     waiting, values = dict(common), iter(reduced)
     position = {symbol: k for k, symbol in enumerate(waiting)}
@@ -236,6 +255,7 @@ def _shared(lines: Sequence[Line]) -> list[Line]:
             ):
                 if symbol in waiting:
                     write(Line(symbol, waiting.pop(symbol), line.remark))
+            line = Line(line.target, line.value.xreplace(unsealed), line.remark)
         result.append(line)
 
     for line in lines:

@@ -11,13 +11,13 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any
 
-from symcare._errors import SymcareError, TooLargeError
+from symcare._errors import SymcareError
 from symcare._numeric.estimate import Array
 from symcare._numeric.function import WORTH_A_TABLE, Function
+from symcare._numeric.memory import allocate, check_fits
 from symcare._numpy import np
 from symcare._progress import progress
 
-MAX_POINTS = 2_000_000_000
 _IN_FLIGHT = 256  # chunks
 
 
@@ -43,6 +43,8 @@ class Sweep:
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each point: a column for each axis, then the value."""
+        # pandas copies each column.
+        check_fits(self.values.shape, 2 * self.values.itemsize * (len(self.axes) + 1))
         grids = np.meshgrid(*self.axes.values(), indexing="ij")
         columns = {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
         name = "value" if self.name in columns else self.name
@@ -76,9 +78,7 @@ def sweep(
         if values.ndim != 1 or not values.size:
             raise SymcareError(f"the values of {name} must be one number, or a list of some")
     shape = tuple(map(len, axes.values()))
-    if math.prod(shape) > MAX_POINTS:
-        raise TooLargeError(f"the grid has over {MAX_POINTS:,} points; make it coarser")
-
+    out = allocate(shape)
     extents = _extents(axes, chunk_size)
     starts = [range(0, size, extent) for size, extent in zip(shape, extents, strict=True)]
 
@@ -90,7 +90,6 @@ def sweep(
         parts = np.ix_(*(axis[part] for axis, part in zip(axes.values(), block, strict=True)))
         return fixed | dict(zip(axes, parts, strict=True))
 
-    out = np.empty(shape)
     results = _results(function, map(arguments, blocks()), executor)
     total = math.prod(map(len, starts))
     for block, result in zip(blocks(), progress(results, "sweep", total=total), strict=True):

@@ -14,10 +14,10 @@ import sympy
 from sympy import Expr
 
 from symcare._errors import SymcareError, brief, suggest
+from symcare._powers import MAX_DIGITS, UnexpandedPower
 
 Scalar: TypeAlias = Any
 
-MAX_DIGITS = 4000
 MAX_DEGREE = 1000
 MAX_TERMS = 100_000
 _MAX_BITS = int(MAX_DIGITS / math.log10(2))
@@ -43,6 +43,9 @@ def _size(expr: Expr) -> _Size:
         return _Size(0, 1, 1, 1)
     parts = [_size(arg) for arg in expr.args]
     degree, terms = 1.0, 1
+    is_power = expr.is_Pow or isinstance(expr, sympy.exp | UnexpandedPower)
+    if is_power and expr.is_number and abs(expr.evalf(5)) > 10**MAX_DIGITS:
+        raise SymcareError(_TOO_LONG)
     if expr.is_Add:
         degree, terms = max(p.degree for p in parts), sum(p.terms for p in parts)
     elif expr.is_Mul:
@@ -144,7 +147,7 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
         return checked(to_sympy(base) ** exponent)
     if isinstance(base, Expr):
         if abs(exponent) > MAX_DEGREE:
-            raise SymcareError(f"the exponent is past the limit of {MAX_DEGREE:,}; reduce it")
+            return _unexpanded(base, exponent)
         coefficient, rest = base.as_coeff_Mul()
         if coefficient < 0 and exponent.denominator > 1:
             coefficient, rest = -coefficient, -rest
@@ -155,10 +158,9 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
         )
     if base == 0 and exponent < 0:
         raise SymcareError("division by zero; check the base of this power")
-    if base not in (0, 1, -1):
-        if abs(exponent) > _MAX_BITS:
-            raise SymcareError(_TOO_LONG)
-        _check_bits(float(abs(exponent)) * (_bits(base) - 1))
+    digits = math.log10(max(abs(base.numerator), base.denominator))
+    if digits and abs(exponent) > MAX_DIGITS / digits:
+        return _unexpanded(base, exponent)
     if exponent.denominator == 1:
         return checked(Fraction(base) ** exponent)
     if base < 0:
@@ -168,6 +170,12 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
         root = sympy.Pow(to_sympy(base), to_sympy(exponent), evaluate=False)
         return literal(str(root.evalf(50)))
     return checked(to_sympy(base) ** to_sympy(exponent))
+
+
+def _unexpanded(base: Scalar, exponent: Scalar) -> Scalar:
+    if exponent.denominator > 1 and to_sympy(base).is_negative:
+        raise SymcareError("this power of a negative number is not real; check the base")
+    return checked(UnexpandedPower(to_sympy(base), to_sympy(exponent)))
 
 
 def _check_exponent(exponent: Expr, most: int) -> None:
@@ -186,8 +194,6 @@ def exp(x: Scalar) -> Scalar:
             continue
         if term.has(sympy.log):
             _check_exponent(term, MAX_DEGREE)
-        elif term.is_number and abs(term.evalf(5)) > 2 * MAX_DIGITS:
-            raise SymcareError(_TOO_LONG)
         others.append(term)
     return multiply([*factors, checked(sympy.exp(sympy.Add(*others)))])
 
@@ -294,6 +300,7 @@ def substitute(expr: Expr, values: Mapping[Any, Expr]) -> Scalar:
         return add(args) if expr.is_Add else multiply(args)
     guarded: dict[Any, Callable[..., Scalar]] = {
         sympy.Pow: power,
+        UnexpandedPower: power,
         sympy.exp: exp,
         sympy.log: log,
         sympy.gamma: gamma,

@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.printing.latex import LatexPrinter
 
+from symcare._powers import UnexpandedPower
 from symcare._typeset._boxes import (
     COMMA,
     MINUS,
@@ -241,6 +242,8 @@ class Printer:
             return Box(r"\mathrm{i}")
         if isinstance(expr, sympy.exp):
             return self._exponential(expr.args[0])
+        if isinstance(expr, UnexpandedPower):
+            return self._power(*expr.args)
         if _is_operator(expr):
             return self._operator(expr)
         if isinstance(expr, sympy.Derivative):

@@ -1,5 +1,6 @@
 """The first root in t of a polynomial in one exponential."""
 
+import functools
 import math
 import random
 from collections.abc import Callable
@@ -13,13 +14,10 @@ from symcare._formula import Node, NotExponential
 from symcare._formula.limits import substitute
 from symcare._symbols import t
 from symcare._values import is_negative
+from symcare.design._search import never_cross
 
 _MAX_DEGREE = 40
 _X = sympy.Dummy("x")
-
-
-def never_cross() -> SymcareError:
-    return SymcareError("the two designs never cross; one is at least as reliable at every time")
 
 
 def _polynomial(gap: Node) -> tuple[Expr, sympy.Poly] | None:
@@ -29,7 +27,9 @@ def _polynomial(gap: Node) -> tuple[Expr, sympy.Poly] | None:
         terms = gap.exppoly(ring).terms
     except (NotExponential, TooLargeError):
         return None
-    if len(terms) < 2 or any(pole.degree > 1 or k for pole, k in terms):
+    if not any(pole is not in_s.pole_at(ring.zero) for pole, _ in terms) or any(
+        pole.degree > 1 or k for pole, k in terms
+    ):
         return None
     decays = [-in_s.root(ring, pole) for pole, _ in terms]
     unit = next(decay for decay in decays if decay)
@@ -37,7 +37,7 @@ def _polynomial(gap: Node) -> tuple[Expr, sympy.Poly] | None:
     if not all(multiple.is_Rational for multiple in multiples):
         return None
     offsets = [multiple - min(multiples) for multiple in multiples]
-    step = sympy.gcd_list(offsets)
+    step = functools.reduce(sympy.gcd, offsets) or 1
     if max(offsets) > _MAX_DEGREE * step:
         return None
     pairs = zip(offsets, terms.values(), strict=True)

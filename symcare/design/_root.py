@@ -2,40 +2,49 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import flint
+import sympy
 from flint import acb, arb, fmpq
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError
 from symcare._formula import Node, Values, combine
-from symcare._numeric import Array, Estimate, Point, Points, to_ball
-from symcare._numeric.balls import Ball
+from symcare._formula.limits import substitute
+from symcare._formula.signs import is_zero
+from symcare._numeric import Estimate, Point, Points, Singular, to_ball
+from symcare._numeric.balls import Ball, rational
 from symcare._numeric.estimate import unknown
+from symcare._numeric.ladder import evaluate, sign_of
 from symcare._numpy import np
+from symcare._progress import progress
 from symcare._symbols import t
 from symcare._typeset import Step
-from symcare.design._exact_roots import first_root, never_cross
+from symcare.design._exact_roots import first_root
+from symcare.design._search import Crossing, Scan, narrowed, widened
 
-_EARLIEST, _LATEST = 2.0**-500, 2.0**500
-_SCANNED = 8001  # times, eight to an octave
-_MARGIN = 2e-13
+_ORDINARY = 6  # rounds of widening, which reach 2^±35; past that, 0 or ∞ is the likely answer
+_FARTHEST = 13  # balls look as far as 2^±2¹³
 
 
 @dataclass(frozen=True, eq=False)
 class Root(Node):
     gap: Node
     rising: bool
-    """Whether the gap only rises. Then the root is 0 if it starts positive, and ∞ if never."""
+    """Whether the gap never falls. Then the root is the first time that it is 0 or more, or ∞."""
 
     @property
     def symbols(self) -> frozenset[Symbol]:
         return self.gap.symbols - {t}
 
-    def subs(self, values: Values) -> Node:
+    def subs(self, values: Values) -> Root:
         return Root(self.gap.subs(values), self.rising)
 
     @cached_property
@@ -53,7 +62,7 @@ class Root(Node):
         """By the implicit function theorem, where there is no closed form."""
         if self._exact is not None:
             return super().diff(symbol)
-        slope = combine(lambda a, b: -a / b, self.gap.diff(symbol), self.gap.diff(t))
+        slope = combine(lambda a, b: -a / b, self.gap.derivative(symbol), self.gap.derivative(t))
         return _AtRoot(slope, self)
 
     def check_exists(self) -> None:
@@ -61,106 +70,139 @@ class Root(Node):
         if self.symbols:
             _ = self._exact
         else:
-            self._float_at({})
+            self._crossing(())
 
     def _float_at(self, values: dict[Symbol, float]) -> float:
-        with np.errstate(all="ignore"):
-            points = Points({x: np.float64(values[x]) for x in self.symbols}, 1)
-            return float(self.estimate(points).value[0])
+        return float(evaluate(self, {x: np.float64(values[x]) for x in self.symbols}, 1)[0])
 
     def steps(self, lhs: Expr) -> list[Step]:
         text = "The equation is a polynomial in one exponential, and its first root is taken."
         return [Step("Root", text, None)]
 
-    def _signs(self, points: Points, times: Array) -> tuple[Array, Array]:
-        """The gap's sign at a row of times for each point, and where that sign is sure."""
-        spread = points.select(np.repeat(np.arange(points.size), times.shape[1]))
-        there = Points({**spread.doubles, t: times.ravel()}, times.size, points.dtype)
-        value, error = (np.broadcast_to(x, times.size) for x in self.gap.estimate(there))
-        return np.sign(value).reshape(times.shape), (abs(value) > error).reshape(times.shape)
+    @cached_property
+    def _crossing(self) -> Callable[[tuple[tuple[Symbol, float], ...]], Crossing]:
+        """Kept, since each rung of the ladder starts from it."""
 
-    def _bracket(self, point: Points) -> tuple[float, float, float]:
-        """Two times about the first crossing, and the sign before it."""
-        fixed = {x: np.ravel(point.doubles[x])[0] for x in self.symbols}
-        last: tuple[float, float] | None = None
-        for times in np.array_split(np.geomspace(_EARLIEST, _LATEST, _SCANNED), 50):
-            signs, sure = self._signs(Points(fixed, 1), times[None])
-            if last and not sure.all():  # long doubles reach further before they underflow
-                signs, sure = self._signs(Points(fixed, 1, np.longdouble), times[None])
-                if not sure.any() and times[0] > 2.0**40 * last[0]:
-                    break
-            for time, sign in zip(times[sure[0]], signs[sure], strict=True):
-                if last and sign != last[1]:
-                    return last[0], time, last[1]
-                last = time, sign
-        raise never_cross()
+        def scan(values: tuple[tuple[Symbol, float], ...]) -> Crossing:
+            with np.errstate(all="ignore"):
+                return Scan(self.gap, {x: np.float64(v) for x, v in values}).first_crossing()
 
-    def _widened(self, points: Points) -> tuple[Array, Array]:
-        """Two times about a rising gap's root, outward from 1: a long time is dear to reach."""
-        low, high = np.full(points.size, _EARLIEST), np.full(points.size, _LATEST)
-        probe, factor, open_ended = np.ones(points.size), 2.0, np.arange(points.size)
-        while len(open_ended):
-            early = self._signs(points.select(open_ended), probe[:, None])[0][:, 0] < 0
-            low[open_ended[early]], high[open_ended[~early]] = probe[early], probe[~early]
-            factor *= 4
-            probe = np.where(early, probe * factor, probe / factor)
-            is_open = (low[open_ended] == _EARLIEST) | (high[open_ended] == _LATEST)
-            is_open &= (probe > _EARLIEST) & (probe < _LATEST)
-            open_ended, probe = open_ended[is_open], probe[is_open]
-        return low, high
+        return functools.lru_cache(maxsize=256)(scan)
+
+    @cached_property
+    def _ends(self) -> list[Node | None]:
+        """The gap at t = 0 and at t = ∞."""
+        ends: list[Node | None] = [None, None]
+        for k, time in enumerate((sympy.S.Zero, sympy.oo)):
+            with contextlib.suppress(SymcareError):
+                ends[k] = substitute(self.gap, {t: time})
+        return ends
 
     def estimate(self, points: Points) -> Estimate:
-        if points.dtype is not np.float64 and points.size == 1 and not self.rising:
-            return unknown()  # balls finish one root sooner
-        if self.rising:
-            (low, high), before = self._widened(points), -np.ones(points.size)
-        else:
-            each = [self._bracket(points.select(np.array([k]))) for k in range(points.size)]
-            low, high, before = np.array(each, dtype=float).T
-        rows = np.arange(points.size)
-        cuts = max(1, 63 // points.size)  # a lone point can afford many at once
-        while (high > low * (1 + 1e-15)).any():
-            inner = low[:, None] * (high / low)[:, None] ** (np.arange(1, cuts + 1) / (cuts + 1))
-            signs = self._signs(points, inner)[0]
-            if not signs.all() and not self.rising:  # an underflow, unless it is the very root
-                signs = self._signs(points.select(rows, np.longdouble), inner)[0]
-            passed = np.cumprod(signs == before[:, None], axis=1).sum(axis=1)
-            edges = np.column_stack([low, inner, high])
-            low, high = edges[rows, passed], edges[rows, passed + 1]
-        signs, sure = self._signs(points, low[:, None] * [1 - _MARGIN, 1 + _MARGIN])
-        found = sure.all(axis=1) & (signs[:, 0] == before) & (signs[:, 1] == -before)
-        value, error = (low + high) / 2, np.where(found, _MARGIN * low, np.inf)
-        for edge, time, sign in ((high == _LATEST, np.inf, -1), (low == _EARLIEST, 0.0, 1)):
-            if self.rising and edge.any():
-                beyond = edge & (
-                    self._signs(points, np.full((points.size, 1), time))[0][:, 0] != -sign
-                )
-                value, error = np.where(beyond, time, value), np.where(beyond, 0, error)
-        return Estimate(value, error)
+        if points.dtype is not np.float64 and points.size == 1:
+            # A lone point comes here first. Doubles are quicker, and nearly always enough.
+            value, error = found = self.estimate(points.select(np.zeros(1, int), np.float64))
+            if error[0] <= 1e-14 * value[0]:
+                return found
+        if not self.rising:
+            each = (points.single(k) for k in progress(range(points.size), "crossings"))
+            scans = [self._crossing(tuple((x, float(p[x])) for x in self.symbols)) for p in each]
+            return narrowed(self.gap, points, *np.array(scans, dtype=float).T)
+        low, high = widened(self.gap, points, _ORDINARY)
+        known = np.full(points.size, np.nan)
+        if len(lacking := np.flatnonzero((low == 0) | (high == np.inf))):
+            there = points.select(lacking)
+            first, last = ((end.estimate(there) if end else unknown()) for end in self._ends)
+            known[lacking] = np.select([first.signs() >= 0, last.signs() < 0], [0, np.inf], np.nan)
+            if len(lacking := lacking[np.isnan(known[lacking])]):
+                low[lacking], high[lacking] = widened(self.gap, points.select(lacking))
+        value, error = narrowed(self.gap, points, low, high, -np.ones(points.size))
+        return Estimate(np.where(np.isnan(known), value, known), np.where(known >= 0, 0, error))
 
     def ball(self, point: Point) -> Ball:
-        """The secant method from the root in doubles, proved by a change of sign."""
-        start = self._float_at({x: float(to_ball(point[x])) for x in self.symbols})
-        if start in (0, np.inf):
-            return acb(start)
+        """Between two times at which the signs of the gap surely differ."""
+        if endless := [x for x in self.symbols if not isinstance(point[x], fmpq)]:
+            if endless[1:] or not self.rising:
+                raise Singular
+            there = self.subs({x: rational(point[x]) for x in self.symbols - {*endless}})
+            end = sympy.oo * int(sign_of(point[endless[0]]))
+            return Root(substitute(there.gap, {endless[0]: end}), self.rising).ball({})
 
         def gap(time: Any) -> Any:
-            return to_ball(self.gap.ball({**point, t: acb(time)}))
+            return to_ball(self.gap.ball({**point, t: time}))
 
-        radius = arb(start) * arb(fmpq(1, 2)) ** (flint.ctx.prec * 3 // 5)
-        previous, time = arb(start * (1 + 1e-9)), arb(start)
-        before = gap(previous)
-        for _ in range(60):
-            now = gap(time)
-            step = (now.mid() * (time - previous) / (now.mid() - before.mid())).mid()
-            if not step.is_finite():
-                break
-            previous, before, time = time, now, (time - step).mid()
-            if abs(step) < radius:
-                break
-        if gap((time - radius).mid()) * gap((time + radius).mid()) < 0:
-            return acb(arb(time, 2 * radius))
+        if not self.rising:
+            doubles = tuple((x, float(to_ball(point[x]))) for x in self.symbols)
+            low, high, before = self._crossing(doubles)
+            ends = [fmpq(*time.as_integer_ratio()) for time in (low, high)]
+            return _enclosed(lambda time: -int(before) * gap(time), *ends)
+        first, last = (self._sign_at(end, point) for end in self._ends)
+        if first >= 0:
+            return fmpq(0)
+        # An analytic R that falls toward r never reaches it.
+        if last < 0 or (last == 0 and first < 0 and self.gap.is_smooth):
+            return acb(math.inf)
+        below = above = None
+        for power in (0, *(side * 2**k for k in range(_FARTHEST + 1) for side in (1, -1))):
+            if (above if power > 0 else below) is None:
+                sign = sign_of(gap(time := fmpq(2) ** power))
+                below, above = time if sign < 0 else below, time if sign >= 0 else above
+        return acb("nan") if below is None or above is None else _enclosed(gap, below, above)
+
+    @staticmethod
+    def _sign_at(end: Node | None, point: Point) -> float:
+        if end is None:
+            return math.nan
+        if math.isnan(sign := sign_of(end.ball(point))):
+            with contextlib.suppress(SymcareError):
+                return 0 if is_zero(end.fixed_at(point).expr) else sign
+        return sign
+
+
+def _enclosed(gap: Callable[[Any], Any], low: Any, high: Any) -> Ball:
+    """The root of a gap that is below 0 at `low` and not at `high`, to 3/5 of the precision."""
+    if not (gap(low) < 0 and gap(high) >= 0):
         return acb("nan")
+    radius = fmpq(1, 2 ** (flint.ctx.prec * 3 // 5))
+
+    def cut(time: Any) -> bool:
+        nonlocal low, high
+        sign = sign_of(gap(time)) if low < time < high else math.nan
+        low, high = time if sign < 0 else low, time if sign >= 0 else high
+        return not math.isnan(sign)
+
+    def bisect(width: Any) -> None:
+        while high - low > width * low:
+            # Off centre, so that a round root such as 1 is never hit, where no sign is sure.
+            share = fmpq(125, 256)
+            is_wide = high > 4 * low
+            time = low * (arb(high / low) ** share) if is_wide else low + (high - low) * share
+            if not cut(_dyadic(arb(time))):
+                return
+
+    bisect(fmpq(1, 1000))
+    # The secant method is far quicker, where the gap is smooth. Cuts on each side prove its result.
+    previous, time, before = low, high, gap(low).mid()
+    for _ in range(20):
+        now = gap(time).mid()
+        step = now * (time - previous) / (now - before)
+        if not step.is_finite() or not low <= _dyadic(time - step) <= high:
+            break
+        previous, before, time = time, now, _dyadic(time - step)
+        if abs(step) < radius * time:
+            break
+    for power in (radius, *(_dyadic(arb(radius) ** fmpq(1, k)) for k in (2, 4))):
+        cut(time * (1 - power))
+        cut(time * (1 + power))
+    if high - low > low / 10**5:  # as at a kink
+        bisect(3 * radius)
+    return acb(arb(low).union(arb(high)))
+
+
+def _dyadic(ball: Any) -> Any:
+    """The midpoint, as an exact rational."""
+    mantissa, exponent = ball.mid().man_exp()
+    return fmpq(2) ** int(exponent) * mantissa
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,12 +218,13 @@ class _AtRoot(Node):
         return self.function.expr.xreplace({t: self.root.expr})
 
     def subs(self, values: Values) -> Node:
-        return _AtRoot(
-            self.function.subs(values), Root(self.root.gap.subs(values), self.root.rising)
-        )
+        return _AtRoot(self.function.subs(values), self.root.subs(values))
 
     def estimate(self, points: Points) -> Estimate:
         return unknown()
 
     def ball(self, point: Point) -> Ball:
-        return self.function.ball({**point, t: self.root.ball(point)})
+        time = self.root.ball(point)
+        if time == math.inf:
+            raise SymcareError("an infinite time has no derivative; check the model")
+        return time if time == 0 else self.function.ball({**point, t: time})

@@ -1,7 +1,5 @@
 """Mission times, and the time at which two designs cross."""
 
-import dataclasses
-
 import sympy
 
 from symcare._errors import SymcareError, brief
@@ -79,7 +77,7 @@ def mission_time_improvement(model: Model, baseline: Model, reliability: Value) 
 def crossover(first: Model, second: Model) -> Formula:
     """The first time t > 0 at which the two reliabilities cross. It is an error if they never do.
 
-    The search looks at eight times in each octave, so it can miss two crossings within 9%.
+    The search looks at eight times in each octave, and closer where the curves near each other.
 
     >>> from symcare.models import johnson
     >>> crossover(johnson.tmr(), johnson.simplex())
@@ -89,13 +87,12 @@ def crossover(first: Model, second: Model) -> Formula:
     parts = (node for model in (first, second) for node in (model._survival(), model._failure()))
     # This is F₁ − F₂, in a form that keeps its digits at both ends.
     gap = combine(lambda up, down, other_up, other_down: down * other_up - other_down * up, *parts)
-    context = dataclasses.replace(
-        joint,
-        name="T",
-        lhs=named("T"),
-        symbols=joint.symbols - {t},
-        defaults={x: value for x, value in joint.defaults.items() if x != t},
-        story=(step("Crossover", "The two designs are equally reliable at the time T."),),
+    context = Context.of(
+        "T",
+        joint.symbols - {t},
+        defaults=joint.defaults,
+        constraints=joint.constraints,
+        story=[step("Crossover", "The two designs are equally reliable at the time T.")],
     )
     root = Root(gap, rising=False)
     formula = Formula._of(root, context)

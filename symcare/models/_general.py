@@ -13,17 +13,20 @@ from functools import cached_property
 from typing import Any
 
 import sympy
+from flint import acb
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError
 from symcare._formula import Formula, Node, Values, combine
 from symcare._formula.context import Story, step
 from symcare._formula.node import replace
+from symcare._formula.signs import generic_point
 from symcare._markov import Chain, Model
-from symcare._numeric import Constraint, Estimate, Point, Points, Singular, to_ball
-from symcare._numeric.balls import Ball
+from symcare._numeric import Constraint, Estimate, Point, Points, Singular, ball_of, to_ball
+from symcare._numeric.balls import Ball, precision
 from symcare._numeric.estimate import like_columns
 from symcare._numpy import np
+from symcare._proof import OutOfReach, Process
 from symcare._symbols import ordered_parameters, s, t
 from symcare._values import exact
 
@@ -56,7 +59,7 @@ class General(Model):
 
     def _form(self, key: str) -> Expr:
         form = self.forms.get(key)
-        if form is None or form.has(sympy.nan, sympy.zoo):
+        if form is None or _is_singular(form):
             raise self._unknown(f"{key} of {self.name} with these rates")
         return form
 
@@ -66,6 +69,12 @@ class General(Model):
 
     def chain(self) -> Chain:
         raise self._unknown("the chain, nor for a measure that needs it")
+
+    def _process(self, values: Values) -> Process:
+        symbols = {x for count in self.counts.values() for x in count.free_symbols}
+        if not all(x in values and values[x].is_Integer for x in symbols):
+            raise OutOfReach("its form for a symbolic count is as published, and not derived")
+        return self._at({x: values[x] for x in symbols})._process(values)
 
     def _survival(self) -> Node:
         return _Stated(self, "_survival")
@@ -92,6 +101,17 @@ class General(Model):
         return f"<{self.name} with {', '.join(f'{k} = {v}' for k, v in self.counts.items())}>"
 
 
+def _is_singular(form: Expr) -> bool:
+    """Whether these rates make a term of a sum 0/0, for a form that is meant for general ones."""
+    try:
+        with precision(64):
+            return not acb(ball_of(form, generic_point(form.free_symbols))).is_finite()
+    except Singular:
+        return True
+    except SymcareError:
+        return bool(form.has(sympy.nan, sympy.zoo))
+
+
 @dataclass(frozen=True, eq=False)
 class _Stated(Node):
     model: General
@@ -111,6 +131,10 @@ class _Stated(Node):
         return sorted(
             {x for count in self.model.counts.values() for x in count.free_symbols}, key=str
         )
+
+    @property
+    def is_smooth(self) -> bool:
+        return t in self.symbols
 
     def diff(self, symbol: Symbol) -> Node:
         return dataclasses.replace(self, slopes=(*self.slopes, symbol))
@@ -134,7 +158,7 @@ class _Stated(Node):
     def subs(self, values: Values) -> Node:
         if any(value.has(sympy.oo) for value in values.values()):
             raise Singular
-        if self.slopes and not values.keys() <= set(self._counts):
+        if any(expr.has(*self.slopes) for pair in values.items() for expr in pair):
             return self.as_stated().subs(values)
         node: Node = getattr(self.model._at(values), self.measure)(*self.options)
         for symbol in self.slopes:

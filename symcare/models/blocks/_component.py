@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy import Expr
 
 from symcare._errors import SymcareError
-from symcare._formula import Node, leaf
+from symcare._formula import Node, Values, leaf
+from symcare._formula.claims import Claim, Stated
 from symcare._formula.context import Story, step
+from symcare._formula.limits import limit
 from symcare._markov import Chain
 from symcare._numeric import Constraint
+from symcare._numeric.lifetime import Lifetime
+from symcare._proof import OutOfReach, Process
 from symcare._symbols import t
 from symcare._values import Value, is_negative
 from symcare.models._arguments import Arguments
@@ -58,11 +63,35 @@ class Component(Block):
         self.parameters  # noqa: B018  (refuses symbols that clash)
 
     def _own_constraints(self) -> Iterable[Constraint]:
-        if self.rate is None:
+        if self.rate is None and self.given_reliability.has(t):
+            yield self._lifetime
+        elif self.rate is None:
             yield Constraint(self.given_reliability, f"the reliability of {self.name!r}")
             yield Constraint(1 - self.given_reliability, f"the unreliability of {self.name!r}")
         for rate in filter(None, (self.rate, self.repair_rate)):
             yield Constraint(rate, f"a rate of {self.name!r}")
+
+    @cached_property
+    def _lifetime(self) -> Lifetime:
+        """R is proved to be a reliability where its ends are in order, and −R′ is a sum of terms
+        that are never negative."""
+        reliability, what = self.given_reliability, f"the reliability of {self.name!r}"
+        try:
+            first, final = (
+                limit(leaf(reliability), t, end).expr for end in (sympy.S.Zero, sympy.oo)
+            )
+        except SymcareError:
+            return Lifetime(reliability, what, None, None)
+        weights, later = [], sympy.Dummy(positive=True)
+        density = -reliability.diff(t).xreplace({t: later})
+        for term in sympy.Add.make_args(sympy.expand_mul(density, deep=False)):
+            weight, shape = term.as_independent(later, as_Add=False)
+            if not shape.is_nonnegative or reliability.has(sympy.Piecewise, sympy.floor):
+                return Lifetime(reliability, what, final, None)
+            weights.append(weight)
+        margins = (*weights, 1 - first, final)
+        is_hopeless = any(map(is_negative, margins))
+        return Lifetime(reliability, what, final, None if is_hopeless else margins)
 
     def chain(self) -> Chain:
         if self.rate is None:
@@ -93,6 +122,26 @@ class Component(Block):
 
     def _down(self) -> Node:
         return self._failure() if self.rate is None else self.chain()._down()
+
+    def _process(self, values: Values) -> Process:
+        works = sympy.S.One if self.rate is not None else self.given_reliability
+        if works.has(t):
+            raise OutOfReach(f"the life of {self.name!r} is no Markov chain")
+        rates = {True: self.rate, False: self.repair_rate}
+        return Process(
+            {up: p for up, p in ((True, works), (False, 1 - works)) if p},
+            lambda up: [(not up, rates[up])] if rates[up] else [],
+            lambda up: not up,
+        )
+
+    def _claim(self, measure: str) -> Claim:
+        if self.rate is not None or not self.given_reliability.has(t):
+            return super()._claim(measure)
+        if measure in ("reliability", "availability"):
+            return Stated(self.given_reliability)
+        if measure in ("unreliability", "unavailability"):
+            return Stated(1 - self.given_reliability)
+        return super()._claim(measure)
 
     def _units(self) -> tuple[Expr, Expr]:
         return sympy.S.One, sympy.S.One

@@ -96,6 +96,14 @@ class Decisions:
 
         return self.fold(f, {FALSE: FALSE, TRUE: TRUE}, rebuild)
 
+    def is_symmetric(self, f: int, first: int, second: int) -> bool:
+        """Whether two variables can change places."""
+        one, other = (
+            self.restricted(self.restricted(f, first, value), second, not value)
+            for value in (True, False)
+        )
+        return one == other
+
     def holds(self, f: int, value: Callable[[int], bool]) -> bool:
         while f not in (FALSE, TRUE):
             variable, high, low = self.nodes[f]

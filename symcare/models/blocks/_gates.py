@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy import Expr
 
-from symcare._errors import SymcareError, TooLargeError
-from symcare._formula import Node
+from symcare._errors import SymcareError
+from symcare._formula import Node, Values
+from symcare._formula.claims import Claim
 from symcare._formula.context import Story, left_side
 from symcare._formula.steps import MAX_SHOWN, equation, lines
-from symcare._markov import MAX_STATES, Chain, Model
-from symcare._markov.system import summed
+from symcare._markov import Chain, Model
+from symcare._proof import Process
+from symcare._symbols import t
 from symcare._typeset import Step, subscripted
 from symcare._values import count
 from symcare.models.blocks._block import MAX_PARTS, Block, checked_parts, depth_over, shape_of
+from symcare.models.blocks._component import Component
 from symcare.models.blocks._decision import FALSE, TRUE
+from symcare.models.blocks._definition import WORKS, ByStructure, of_gate
+from symcare.models.blocks._product import MAX_PRODUCT, Product, likeness
+from symcare.models.blocks._spares import is_repaired
 from symcare.models.blocks._structure import Structure, identity
+from symcare.models.blocks._vote import vote
 
 if TYPE_CHECKING:
     from symcare._typeset.diagram import Shape
+
+_MAX_DIAGRAM_OF_LIKE_PARTS = 5000  # nodes, which take about a second
 
 
 def k_of_n(k: int, *parts: Model | Iterable[Model], n: int | None = None, name: str = "") -> Block:
@@ -159,8 +167,26 @@ class Gate(Block):
         return list(found.values())
 
     @cached_property
+    def _like_part(self) -> Model | None:
+        """The part, if all are independent and alike, whatever their names."""
+        if self.copies:
+            return self.parts[0]
+        components = [part for part in self.parts if isinstance(part, Component)]
+        if len({part.name for part in components}) < len(self.parts):
+            return None
+        return components[0] if len({x._identity()[1:] for x in components}) == 1 else None
+
+    @property
+    def _voter(self) -> Model | None:
+        """The like part, where there are so many that a binomial sum should replace the diagram."""
+        nodes = self.need * (len(self.parts) - self.need + 1)
+        return self._like_part if nodes > _MAX_DIAGRAM_OF_LIKE_PARTS else None
+
+    @cached_property
     def _needs_chain(self) -> bool:
         """Whether a part can fail and be repaired while the block works on."""
+        if self._like_part:
+            return self.need < len(self.parts) and self._is_repaired
         structure = self._modular
         nodes, f = structure.decisions.nodes, structure.root
         while f not in (FALSE, TRUE) and nodes[f][2] == FALSE:
@@ -172,22 +198,46 @@ class Gate(Block):
         return any(map(_is_repaired, {id(part): part for part in self.parts}.values()))
 
     def _probability(self, works: bool, repaired: bool) -> Node:
+        if part := self._voter:
+            chances = (
+                (part._up(), part._down()) if repaired else (part._survival(), part._failure())
+            )
+            counts = (self.need, len(self.parts)) if works else (0, self.need - 1)
+            return vote(len(self.parts), *counts, *chances)
         structure = self._modular
         f = structure.root if works else structure.decisions.negation(structure.root)
         return structure.probability(f, repaired)
 
     def _survival(self) -> Node:
-        return self.chain()._survival() if self._needs_chain else self._probability(True, False)
+        return self._first_life._survival() if self._needs_chain else self._probability(True, False)
 
     def _failure(self) -> Node:
-        return self.chain()._failure() if self._needs_chain else self._probability(False, False)
+        return self._first_life._failure() if self._needs_chain else self._probability(False, False)
 
     def _density(self) -> Node:
         self._check_timed()
-        return self.chain()._density() if self._needs_chain else self._modular.density()
+        if self._needs_chain or self._voter:
+            return self._failure().derivative(t)
+        return self._modular.density()
 
     def _moment(self, k: int) -> Node:
-        return self.chain()._moment(k) if self._needs_chain else super()._moment(k)
+        if self._counted:
+            return self._counted._moment(k)
+        if not self._needs_chain:
+            return super()._moment(k)
+        self._compact.check_eliminable()
+        return self._first_life._moment(k)
+
+    @cached_property
+    def _counted(self) -> Chain | None:
+        """For very many like components, the chain of the number that work, up to the failure."""
+        part, n = self._voter, len(self.parts)
+        if not isinstance(part, Component) or part.rate is None:
+            return None
+        working = range(n, self.need - 1, -1)
+        moves = [(k, k - 1, k * part.rate) for k in working]
+        moves += [(k, k + 1, (n - k) * part.repair_rate) for k in working[1:] if part.repair_rate]
+        return Chain(moves, n, self.need - 1, name=self.name)
 
     def _up(self) -> Node:
         return self._probability(True, True)
@@ -201,47 +251,67 @@ class Gate(Block):
 
     @cached_property
     def _chain(self) -> Chain:
-        structure = self._modular
-        lumped = {id(model): model for model in structure.models}
-        by_model = {key: model.chain().lumped() for key, model in lumped.items()}
-        chains = [by_model[id(model)] for model in structure.models]
-        sizes = [len(chain.states) for chain in chains]
-        size = math.comb(sizes[0] + len(sizes) - 1, len(sizes)) if self.copies else math.prod(sizes)
-        if size > MAX_STATES // 2:
-            raise TooLargeError(
-                f"this measure needs the block's own chain, which has {size:,} states; ask for an "
-                "availability, or make the like parts copies with n="
-            )
-        tidy = (lambda state: tuple(sorted(state))) if self.copies else tuple
-        rows: list[dict[int, list[tuple[int, Expr]]]] = [{} for _ in chains]
-        for row, chain in zip(rows, chains, strict=True):
-            for (i, j), rate in chain._rates.items():
-                row.setdefault(i, []).append((j, rate))
+        """With a place in its states for each part, while that fits. Copies are always lumped."""
+        if not self.copies:
+            chains = self._chains(lambda model: model.chain())
+            apart = Product(chains, [[k] for k in range(len(chains))], self._works, self.name)
+            if apart.size <= MAX_PRODUCT:
+                return apart.whole()
+        return self._whole_compact
 
-        def moves(state: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Expr]]:
-            for k, i in enumerate(state):
-                for j, rate in rows[k].get(i, ()):
-                    yield tidy((*state[:k], j, *state[k + 1 :])), rate
+    def _compact_chain(self) -> Chain:
+        return self._as_own(self._whole_compact)
 
-        def is_down(state: tuple[int, ...]) -> bool:
-            return not structure.decisions.holds(
-                structure.root, lambda k: state[k] not in chains[k]._failures
-            )
+    @cached_property
+    def _whole_compact(self) -> Chain:
+        return self._compact.whole()
 
-        def is_unsafe(state: tuple[int, ...]) -> bool:
-            return is_down(state) and any(
-                i in c._unsafe for i, c in zip(state, chains, strict=True)
-            )
+    @cached_property
+    def _first_life(self) -> Chain:
+        """A chain that is good up to the first failure."""
+        if self._counted:
+            return self._counted
+        is_small = self._compact.size <= MAX_SHOWN  # a derivation then shows every state
+        return self._whole_compact if is_small else self._compact.until_failure()
 
-        start: dict[tuple[int, ...], Expr] = {(): sympy.S.One}
-        for chain in chains:
-            pairs = [
-                (tidy((*x, i)), p * q) for x, p in start.items() for i, q in chain._start.items()
-            ]
-            start = summed(pairs)
-        return Chain.from_moves(moves, start, is_down, unsafe=is_unsafe, name=self.name)
+    def _chains(self, chain_of: Callable[[Model], Chain]) -> list[Chain]:
+        models = [self._like_part] * len(self.parts) if self._like_part else self._modular.models
+        lumped = {key: chain_of(x).lumped() for key, x in {id(x): x for x in models}.items()}
+        return [lumped[id(model)] for model in models]
+
+    def _works(self, parts: Sequence[bool]) -> bool:
+        if self._like_part:
+            return sum(parts) >= self.need
+        return self._modular.decisions.holds(self._modular.root, parts.__getitem__)
+
+    @cached_property
+    def _compact(self) -> Product:
+        """With like parts lumped, wherever the block treats them alike."""
+        chains = self._chains(lambda model: model._compact_chain())
+        if self._like_part:
+            return Product(chains, [range(len(chains))], self._works, self.name)
+        decisions, root = self._modular.decisions, self._modular.root
+        kinds: dict[Hashable, list[list[int]]] = {}
+        for k, chain in enumerate(chains):
+            groups = kinds.setdefault(likeness(chain), [])
+            group = next((g for g in groups if decisions.is_symmetric(root, g[-1], k)), None)
+            if group is None:
+                groups.append(group := [])
+            group.append(k)
+        ordered = sorted(group for groups in kinds.values() for group in groups)
+        return Product(chains, ordered, self._works, self.name)
+
+    def _process(self, values: Values) -> Process:
+        return of_gate(self, values)
+
+    def _claim(self, measure: str) -> Claim:
+        by_process = super()._claim(measure)
+        is_combined = measure in WORKS or measure in WORKS.values()
+        return ByStructure(self, measure, by_process) if is_combined else by_process
 
     def _units(self) -> tuple[Expr, Expr] | None:
+        if self._like_part and (pair := self._like_part._units()):
+            return len(self.parts) * pair[0], self.need * pair[1]
         flat = self._flat
         counts = [model._units() for model in flat.models]
         if not all(pair and pair[1].is_number for pair in counts):
@@ -255,10 +325,15 @@ class Gate(Block):
 
     def _story(self, trapping: bool) -> list[Story]:
         if trapping and self._needs_chain:
-            return self.chain()._story(trapping)
+            return self._first_life._story(trapping)
         return [functools.partial(self._structure_steps, trapping)]
 
     def _structure_steps(self, trapping: bool) -> list[Step]:
+        if self._voter:
+            text = (
+                f"{self.name or 'The block'} needs {self.need:,} of {len(self.parts):,} like parts."
+            )
+            return [Step("Model", f"{text} The number that work has a binomial law.", None)]
         flat, letter = self._flat, "R" if trapping else "A"
         text = f"{self.name or 'The block'} has {len(flat.models):,} independent parts."
         if len(flat.models) > MAX_SHOWN or (trapping and self._is_repaired):
@@ -321,5 +396,5 @@ class Gate(Block):
 
 def _is_repaired(model: Model) -> bool:
     if isinstance(model, Chain):
-        return any(i in model._failures and j not in model._failures for i, j in model._rates)
+        return is_repaired(model)
     return bool(getattr(model, "_is_repaired", None) or getattr(model, "repair_rate", None))

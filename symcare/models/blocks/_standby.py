@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy import Expr
 
-from symcare._errors import SymcareError, TooLargeError
-from symcare._formula import Node
+from symcare._errors import SymcareError
+from symcare._formula import Node, Values
 from symcare._formula.context import Story
-from symcare._markov import MAX_STATES, Chain, Model
+from symcare._markov import Chain, Model
 from symcare._numeric import Constraint
+from symcare._proof import Process
 from symcare._values import Value, count
 from symcare.models._arguments import Arguments
 from symcare.models.blocks._block import Block, checked_parts, depth_over, shape_of
+from symcare.models.blocks._definition import of_standby
 from symcare.models.blocks._gates import merged_members
+from symcare.models.blocks._spares import Spares, is_repaired
 
 if TYPE_CHECKING:
     from symcare._typeset.diagram import Shape
 
 _MAX_SPARES = 1000
-
-Queue = tuple[tuple[int, int], ...]
-"""(kind, state) for the active part, and then for each good spare."""
 
 
 def standby(
@@ -40,8 +39,11 @@ def standby(
     """The first part works; when it fails the next good one takes over, with chance `coverage`.
 
     With `spares`, there are that many copies of one part behind it. Spares are cold unless they
-    fail at `dormant_rate`, or run their own model `dormancy` times slower: 1 is hot. A part that
-    has failed is not repaired.
+    fail at `dormant_rate`, or run their own model `dormancy` times slower: 1 is hot. A spare of
+    several parts fails at `dormant_rate` as a whole.
+
+    Parts that have a repair are repaired independently, from the moment that they fail, active or
+    waiting. A repaired part joins the spares, or takes over if nothing works.
 
     >>> from symcare.models import blocks
     >>> unit = blocks.Component("unit", "lambda")
@@ -49,6 +51,8 @@ def standby(
     c*lambda*t*exp(-lambda*t) + exp(-lambda*t)
     >>> standby(unit, spares=1, dormancy=1).mttf()
     3/(2*lambda)
+    >>> standby(blocks.Component("unit", "lambda", repair_rate="mu"), spares=1).mttf()
+    (2*lambda + mu)/lambda**2
     """
     return Standby(checked_parts(parts), spares, dormant_rate, dormancy, coverage, name)
 
@@ -99,50 +103,19 @@ class Standby(Block):
     @cached_property
     def _chain(self) -> Chain:
         kinds = self.parts if self.spares is None else self.parts[:1]
-        chains = [part.chain().lumped() for part in kinds]
-        if any(len(chain._start) > 1 or chain._start.keys() & chain._failures for chain in chains):
-            raise SymcareError("each part of a standby block must start in one working state")
+        chains = [part._compact_chain().lumped() for part in kinds]
+        options = self.dormant_rate, self.dormancy, self.coverage
+        return Spares(chains, len(self.parts) // len(kinds), *options).chain(self.name)
 
-        is_warm = self.dormant_rate or self.dormancy
-        if is_warm and 2 ** len(kinds) > MAX_STATES:
-            raise TooLargeError(f"{len(kinds)} unlike warm spares have too many states; use fewer")
+    @cached_property
+    def _is_repaired(self) -> bool:
+        return is_repaired(self._chain)
 
-        def own_moves(kind: int, state: int) -> Iterator[tuple[Queue, bool, Expr]]:
-            """(the part afterwards, or nothing if it has failed; whether unsafely; the rate)"""
-            chain = chains[kind]
-            for (i, j), rate in chain._rates.items():
-                if i == state:
-                    yield () if j in chain._failures else ((kind, j),), j in chain._unsafe, rate
+    def _up(self) -> Node:
+        return self._chain._up()
 
-        def moves(queue: Queue | str) -> Iterator[tuple[Queue | str, Expr]]:
-            if isinstance(queue, str):
-                return
-            for after, is_unsafe, rate in own_moves(*queue[0]):
-                covered = 1 if after else self.coverage if queue[1:] else 0
-                yield after + queue[1:], rate * covered
-                yield "FU" if is_unsafe else "F", rate * (1 - covered)
-            k = 1
-            for part, run in itertools.groupby(queue[1:]):
-                like, lost = len(list(run)), self.dormant_rate or 0
-                for after, _, rate in own_moves(*part) if self.dormancy else ():
-                    for place in range(k, k + like) if after else ():
-                        yield queue[:place] + after + queue[place + 1 :], rate / self.dormancy
-                    lost += 0 if after else rate / self.dormancy
-                yield queue[:k] + queue[k + 1 :], like * lost
-                k += like
-
-        firsts = [(kind, min(chain._start)) for kind, chain in enumerate(chains)]
-        start = tuple(firsts * (len(self.parts) // len(chains)))
-        chain = Chain.from_moves(moves, start)
-        queues = [state for state in chain.states if not isinstance(state, str)]
-        # Where each part has one working state, the number of good parts says it all.
-        names: dict[Any, Any] = {queue: len(queue) for queue in queues}
-        if len(set(names.values())) < len(names):
-            names = {queue: k for k, queue in enumerate(queues)}
-        transitions = [(names[a], names.get(b, b), rate) for a, b, rate in chain.transitions]
-        unsafe = "FU" if "FU" in chain.states else None
-        states = [*names.values(), "F"]
-        return Chain(transitions, names[start], "F", unsafe=unsafe, states=states, name=self.name)
+    def _down(self) -> Node:
+        return self._chain._down()
 
     def _survival(self) -> Node:
         return self._chain._survival()
@@ -152,6 +125,12 @@ class Standby(Block):
 
     def _moment(self, k: int) -> Node:
         return self._chain._moment(k)
+
+    def _process(self, values: Values) -> Process:
+        kinds = [part._process(values) for part in self.parts[: 1 if self.spares else None]]
+        slowing = 1 / self.dormancy if self.dormancy else sympy.S.Zero
+        waiting = self.dormant_rate or sympy.S.Zero, slowing
+        return of_standby(kinds, len(self.parts) // len(kinds), *waiting, self.coverage)
 
     def _units(self) -> tuple[Expr, Expr] | None:
         counts = [pair for part in self.parts if (pair := part._units())]

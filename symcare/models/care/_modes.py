@@ -16,17 +16,22 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import sympy
 from sympy import Expr
 
 from symcare._algebra import ExpPoly, Flow, Ratio, Ring, time_expr, total
 from symcare._errors import TooLargeError
-from symcare._formula import Node
+from symcare._formula import Node, Values
+from symcare._formula.claims import Claim
 from symcare._formula.solved import Recursion
 from symcare._formula.steps import equation, inversion_steps, lines
+from symcare._markov.definition import Expected
+from symcare._proof import Process
 from symcare._symbols import s, t
 from symcare._typeset import Step, named, subscripted
+from symcare.models.care._chain import Product
 from symcare.models.care._numbers import numeric_node
 from symcare.models.care._plan import Plan
 from symcare.models.care._stage_terms import Spares, StageTerms
@@ -55,6 +60,16 @@ class InModes(Recursion):
 
     def twin(self) -> Node:
         return numeric_node(self.plan, self.modes)
+
+    def _process(self, values: Values) -> Process:
+        return Product(self.plan).chain()._process(values)
+
+    def _counts(self, process: Process, state: Any) -> bool:
+        return not self.modes if process.is_down(state) else state.mode - 1 in self.modes
+
+    def claim(self) -> Claim:
+        """The recursion is proved against the explicit chain."""
+        return Expected(self, self._counts)
 
     def _solver(self, ring: Ring) -> _Solver:
         return _Solver(self.plan, self.modes or range(self.plan.modes), ring)

@@ -14,7 +14,7 @@ from symcare._formula.node import replace
 from symcare._markov.nodes import Transient
 from symcare._numeric import Array, Estimate, Point, Points, ball_of, to_ball
 from symcare._numeric.balls import Ball, precision
-from symcare._numeric.estimate import like_columns, unknown
+from symcare._numeric.estimate import like_points
 from symcare._numeric.ladder import NEGLIGIBLE, exact_point
 from symcare._numeric.poisson import poisson_mixture, terms_needed
 from symcare._numpy import np
@@ -25,6 +25,9 @@ from symcare.models.care._plan import Plan
 from symcare.models.care._sojourns import Jumps, Sojourns
 
 SMALL_CHAIN = 2500  # states
+
+_QUICK_WORK, _MAX_WORK = 2e10, 6e11  # multiplications: about a second, and half a minute
+_REST = 1e-15  # the share of a result that the jumps not followed may hold
 
 _CALLABLE_ONLY = "use .lambdify() in doubles, or a system with fewer unlike stages"
 
@@ -59,6 +62,10 @@ class _Unexpanded(Node):
     def interpolable(self) -> bool:
         return False
 
+    @property
+    def is_smooth(self) -> bool:
+        return self.moment is None
+
     @cached_property
     def _product(self) -> Product:
         return Product(self.plan)
@@ -85,20 +92,27 @@ class _Unexpanded(Node):
         density = _Unexpanded(self.plan, (), is_density=True)
         return combine(lambda f: -f if self.modes else f, density)
 
-    def estimate(self, points: Points) -> Estimate:
-        if points.dtype is not np.float64 and t in self.symbols:
-            return unknown()
-        parameters = sorted(self.symbols - {t}, key=str)
-        columns = [np.broadcast_to(points.doubles[x], points.size) for x in parameters]
-        groups = like_columns(np.stack([np.zeros(points.size), *columns]))
-        times = np.broadcast_to(points.doubles.get(t, 0.0), points.size)
-        values = np.empty(points.size)
-        for chosen in progress(groups, "parameter points"):
-            doubles = {x: column[chosen[0]] for x, column in zip(parameters, columns, strict=True)}
-            values[chosen] = self._values(doubles, times[chosen])
-        return Estimate(values, 1e-14 * values)
+    @cached_property
+    def _last(self) -> list[tuple[dict[Symbol, float], Sojourns, Jumps | None]]:
+        """The series of the last parameter point, which a root search asks for many times."""
+        return []
 
-    def _values(self, doubles: dict[Symbol, float], times: Array) -> Array:
+    def estimate(self, points: Points) -> Estimate:
+        """The first rung of the ladder follows only as many jumps as are quick."""
+        most_work = _QUICK_WORK if points.dtype is np.float64 else _MAX_WORK
+        parameters = sorted(self.symbols - {t}, key=str)
+        wide = Points(points.doubles, points.size, np.longdouble)
+        times = np.broadcast_to(wide.decimal(t) if self.moment is None else 0.0, points.size)
+        values, errors = np.empty((2, points.size), points.dtype)
+        for chosen in progress(like_points(points, parameters), "parameter points"):
+            doubles = {x: points.single(chosen[0])[x] for x in parameters}
+            values[chosen], errors[chosen] = self._values(doubles, times[chosen], most_work)
+        return Estimate(values, errors + points.roundoff * abs(values))
+
+    def _series(self, doubles: dict[Symbol, float]) -> tuple[Sojourns, Jumps | None]:
+        for known, sojourns, jumps in self._last[:]:
+            if known == doubles:
+                return sojourns, jumps
         if not np.isfinite(list(doubles.values())).all():
             raise self._refusal("value at an infinite rate")
         point = exact_point(doubles)
@@ -107,31 +121,49 @@ class _Unexpanded(Node):
             with precision(256):
                 return np.longdouble(to_ball(ball_of(expr, point)).str(25, radius=False))
 
-        sojourns = Sojourns(self._product, number)
-        means = sojourns.rate * times.astype(np.longdouble)
-        count = 64 if self.moment is not None else terms_needed(min(float(means.max()), 100), -70)
+        return Sojourns(self._product, number), None
+
+    def _values(self, doubles: dict[Symbol, float], times: Array, most_work: float) -> Estimate:
+        """With more jumps until the rest is negligible, or the work would pass `most_work`."""
+        sojourns, jumps = self._series(doubles)
+        means = sojourns.rate * times
+        count = 64 if self.moment is not None else terms_needed(min(float(means.max()), 16), -70)
         while True:
-            jumps = sojourns.jumps(count)
+            if jumps is None or len(jumps.failing) < count:
+                if sojourns.work(count) > _MAX_WORK:
+                    raise _too_many_jumps()
+                jumps = sojourns.jumps(count)
+                self._last[:] = [(doubles, sojourns, jumps)]
+            count, working = len(jumps.failing), jumps.working()
             if self.moment is None:
-                values, errors = self._mixture(jumps, means, sojourns.rate)
+                values, rests = self._mixture(jumps, means, sojourns.rate)
             else:
-                values, errors = _moment(jumps.working(), self.moment, sojourns.rate)
-            if np.all((errors <= 1e-15 * values) | (values + errors < NEGLIGIBLE)):
-                return values
-            # Go straight to the length that the decay so far calls for, or refuse at once.
-            last, before = jumps.working()[-1], jumps.working()[-2]
-            wanted = 1e-17 * max(values[errors > 1e-15 * values].min(), NEGLIGIBLE)
-            if self.moment is not None:
-                wanted = 1e-19
-            needed = (
-                count + np.log(wanted / last) / np.log(last / before) if last < before else np.inf
-            )
+                values, rests = _moment(working, self.moment, sojourns)
+            rounding = sojourns.roundoffs(count) * np.finfo(float).eps / 2 * values
+            found = Estimate(values, rests + rounding + count * np.finfo(float).tiny)
+            short = np.atleast_1d(~((rests <= _REST * values) | (values + rests < NEGLIGIBLE)))
+            if not short.any():
+                return found
+            # Go straight to the length that the decay so far calls for.
+            if self.moment is None:
+                excess = _REST / 100 * max(values[short].min(), NEGLIGIBLE) / working[-1]
+            else:
+                excess = _REST / 10 * values / rests
+            decay = np.log(working[-1] / working[-2])
+            needed = count + np.log(excess) / decay if decay < 0 else np.inf
             if self.moment is None:
                 needed = min(needed, terms_needed(min(float(means.max()), 1e9), -100))
             count = int(min(max(needed, 1.3 * count), 1e9))
+            if sojourns.work(count) > most_work:
+                if most_work == _MAX_WORK:
+                    raise _too_many_jumps()
+                # As far as is quick, for the earlier times. The later ones keep their wide bounds.
+                count = 2 * len(working)
+                if sojourns.work(count) > most_work:
+                    return found
 
     def _mixture(self, jumps: Jumps, means: Array, rate: np.longdouble) -> tuple[Array, Array]:
-        """Past the last term, the sequence is held; what still works there bounds the error."""
+        """Past the last term, the sequence is held; what still works there bounds the rest."""
         if self.is_density:
             terms, held = jumps.failing, 0
         elif self.modes:
@@ -144,14 +176,21 @@ class _Unexpanded(Node):
         padded = np.pad(
             terms, (0, max(0, terms_needed(float(means.max())) - n)), constant_values=held
         )
+        # Chernoff's bound on the chance of more jumps than were followed.
         tail = np.where(means < n - 1, np.exp(n - 1 - means + (n - 1) * np.log(means / (n - 1))), 1)
-        errors = tail * jumps.working()[-1] * (rate if self.is_density else 1)
-        return poisson_mixture(padded, means), errors
+        rests = tail * jumps.working()[-1] * (rate if self.is_density else 1)
+        return poisson_mixture(padded, means), rests
 
 
-def _moment(working: Array, k: int, rate: np.longdouble) -> tuple[Array, Array]:
-    """The sum over the jumps, and its tail if that goes on at the last ratio."""
-    counts = np.arange(1, len(working) + 1) ** k
-    terms = working * counts / rate ** (k + 1)
-    ratio = terms[-1] / terms[-2] if terms[-1] else 0
-    return terms.sum(), terms[-1] / (1 - ratio) if ratio < 1 else np.inf
+def _moment(working: Array, k: int, sojourns: Sojourns) -> tuple[Array, Array]:
+    """The sum over the jumps, and a bound on what those that still work can add to it."""
+    rate, life, n = sojourns.rate, sojourns.longest_life, len(working)
+    terms = working * np.arange(1, n + 1) ** k / rate ** (k + 1)
+    return terms.sum(), working[-1] and working[-1] * life * (n / rate + life) ** k
+
+
+def _too_many_jumps() -> TooLargeError:
+    return TooLargeError(
+        "a system with this many unlike stages and modes cannot be followed for so many "
+        "failures; ask for a shorter time, or use fewer modes or more like stages"
+    )

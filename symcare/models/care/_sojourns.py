@@ -10,19 +10,19 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
-from symcare._errors import TooLargeError
 from symcare._numeric import Array
 from symcare._numpy import np
+from symcare._progress import progress
 from symcare.models.care._chain import Product
 from symcare.models.care._queues import Queue, changes, queue_of
 
-_MAX_WORK = 6e11  # multiplications
 _MAX_ENTRIES = 6e7
 
 Exit = tuple[Queue, Queue, bool, Array]
@@ -122,22 +122,42 @@ class Sojourns:
                 if all(itertools.starmap(possible, itertools.pairwise((0, *rest)))):
                     yield 0, *rest
 
-    def jumps(self, count: int) -> Jumps:
+    @functools.cached_property
+    def longest_life(self) -> np.longdouble:
+        """A bound on the mean life that is left, from any state.
+
+        In any mode a stage loses units at least as fast as in the last, and it has only so many.
+        """
+        plan, number = self._plan, self._number
+        rates = [number(plan.category_rates[-1])]
+        for pool in plan.pools:
+            rates.append(number(pool.rate) * pool.need[-1] / (pool.need[0] + pool.spares))
+        return 1 / max(rates)
+
+    def roundoffs(self, count: int) -> float:
+        """An empirical bound on the relative error of `jumps`, in roundoffs of a double.
+
+        Nothing is subtracted. Each stage adds a sum of up to `count` products for each mode, and
+        the roundings of these are taken to add as a random walk does. tests/test_bounds.py compares
+        this with ball arithmetic on the explicit chain.
+        """
+        return 4 + math.sqrt(count * len(self._parts) * self._plan.modes)
+
+    def work(self, count: int) -> float:
+        """The multiplications that `jumps` takes, or ∞ if its tables would not fit."""
         paths = list(self._paths())
         width = max(
             len({move[1] for move in exits}) for p in self._parts for exits in p.exits.values()
         )
         sizes = [(2 * count) ** len(path) * width for path in paths]
         work = sum(sizes) * count * len(self._parts) * 3 * width ** (max(map(len, paths)) > 2)
-        if max(sizes) > _MAX_ENTRIES or work > _MAX_WORK:
-            raise TooLargeError(
-                "a system with this many unlike stages and modes cannot be followed for so many "
-                "failures; ask for a shorter time, or use fewer modes or more like stages"
-            )
+        return work if max(sizes) <= _MAX_ENTRIES else math.inf
+
+    def jumps(self, count: int) -> Jumps:
         jumps = Jumps(
             np.zeros((self._plan.modes, count), np.longdouble), np.zeros(count, np.longdouble)
         )
-        for path in paths:
+        for path in self._paths():
             # Every change of mode has had its cause; the last flag says whether the system fails.
             working, failing = self._table(path, count)[(1,) * (len(path) - 1)]
             jumps.by_mode[path[-1]] += self._in_total(working)
@@ -151,7 +171,7 @@ class Sojourns:
         table.flat[0] = 1
         lag = np.subtract.outer(np.arange(count), np.arange(count)).clip(0)
         so_far = np.longdouble(0)
-        for part in self._parts:
+        for part in progress(self._parts, "stages"):
             weights = _binomial(so_far, part.rate, count)
             table, entries = table[..., None], [part.start]
             for axis, (mode, later) in enumerate(zip(path, (*path[1:], None), strict=True)):
@@ -187,4 +207,4 @@ def _binomial(old: np.longdouble, new: np.longdouble, count: int) -> Array:
     for m in range(1, count):
         rows[m, : m + 1] = q * rows[m - 1, : m + 1]
         rows[m, 1 : m + 1] += p * rows[m - 1, :m]
-    return np.where(rows < 1e-300, 0, rows).astype(float)
+    return np.where(rows < np.finfo(float).tiny, 0, rows).astype(float)

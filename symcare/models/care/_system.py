@@ -77,7 +77,7 @@ class System(Model):
         for name in ("reassign", "retest"):
             if getattr(self, name) not in (True, False):
                 raise SymcareError(f"{name} is {getattr(self, name)!r}; give True or False")
-        known = (x for stage in stages for x, _ in stage._constraints())
+        known = (limit.expr for stage in stages for limit in stage._constraints())
         given = Arguments(*known, *self.category_rates, *self.category_coverages)
         coverages = (given.probability(c, "a category's coverage") for c in self.category_coverages)
         rates = (given.rate(rate, "a category's rate") for rate in self.category_rates)
@@ -111,7 +111,7 @@ class System(Model):
 
     @property
     def parameters(self) -> tuple[Symbol, ...]:
-        return ordered_parameters(x for expr, _ in self._limits for x in expr.free_symbols)
+        return ordered_parameters(x for limit in self._limits for x in limit.symbols)
 
     @property
     def terms(self) -> Terms:
@@ -135,7 +135,8 @@ class System(Model):
         2*exp(-lambda*t) - 2*exp(-2*lambda*t)
         """
         plan = self._plan
-        node: Node = Solved(InModes(plan, (count(mode, "the mode", 1, plan.modes) - 1,)))
+        recursion = InModes(plan, (count(mode, "the mode", 1, plan.modes) - 1,))
+        node: Node = Solved(recursion)
         if mode == 1 and len(plan.pools) > 1:  # a plain product, which need not be multiplied out
             alone = {
                 pool: Solved(InModes(pool.alone_in(0, pool.spares), (0,))) for pool in plan.pools
@@ -144,7 +145,7 @@ class System(Model):
             powers = [plan.pools.count(pool) for pool in alone]
             node = combine(lambda *r: spared * math.prod(map(pow, r, powers)), *alone.values())
         meaning = f"The result is the probability of working in mode {mode}."
-        return self._formula(f"R_{mode}", node, meaning, probability=True)
+        return self._formula(f"R_{mode}", node, meaning, probability=True, claim=recursion.claim())
 
     def _survival(self) -> Node:
         return Solved(InModes(self._plan, tuple(range(self._plan.modes))))
@@ -200,8 +201,6 @@ def in_unit_reliability(
         step("Unit reliability", "Time is measured by this.", equation(p, sympy.exp(-lam * t))),
         lhs=named(formula.name),
         symbols=symbols,
-        constraints=tuple(
-            c for c in formula._context.constraints if c.expr.free_symbols <= symbols
-        ),
+        constraints=tuple(c for c in formula._context.constraints if c.symbols <= symbols),
     )
     return Formula._of(leaf(expr), context)

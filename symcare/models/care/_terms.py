@@ -96,7 +96,10 @@ class Terms:
         return count(mode, "the mode", 1, self._plan.modes) - 1
 
     def _formula(self, name: str, node: Node, meaning: str, lhs: Expr | None = None) -> Formula:
-        return self.system._formula(name, node, meaning, probability=name != "H", lhs=lhs)
+        recursion = getattr(node, "recursion", None)
+        claim = recursion.claim() if isinstance(recursion, InModes) else None
+        options: Any = {"probability": name != "H", "lhs": lhs, "claim": claim}
+        return self.system._formula(name, node, meaning, **options)
 
     def _check_degenerates(self) -> None:
         if self._plan.modes < 2:

@@ -1,0 +1,52 @@
+"""A limit on the time of symbolic work whose cost cannot be foreseen."""
+
+import ctypes
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from symcare._errors import TooLargeError
+
+SECONDS = 7
+"""Of processor time, which leaves a whole call within ten."""
+
+_POLL = 0.2  # seconds
+
+
+class _Expired(BaseException):
+    """Not an Exception, since SymPy catches those and carries on."""
+
+
+@contextmanager
+def time_limit(what: str, seconds: float = SECONDS) -> Iterator[None]:
+    """Stop the work as Ctrl-C would, and refuse. SymPy can run for hours, and takes no limit.
+
+    A second thread keeps the time. Unlike a signal, that works on Windows and in any thread.
+    """
+    worker = ctypes.c_ulong(threading.get_ident())
+    end, done, expired = time.process_time() + seconds, threading.Event(), threading.Event()
+
+    def watch() -> None:
+        # Again and again, since Python discards an exception that lands in a finalizer.
+        while not done.wait(_POLL):
+            if time.process_time() > end:
+                expired.set()
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(_Expired))
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+    except _Expired:
+        done.set()
+        if not expired.is_set():
+            raise  # it is for an outer limit
+        raise TooLargeError(
+            f"{what} was not found in {seconds} seconds; give more parameters their values first, "
+            "with .subs"
+        ) from None

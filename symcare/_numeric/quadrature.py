@@ -1,0 +1,146 @@
+"""∫₀^∞ tᵏ·f(t) dt by adaptive Clenshaw–Curtis quadrature in log t.
+
+f is a reliability R, or a derivative of one. Since R lies in [0, 1] and never rises, a few values
+bound what lies before the first panel and after the last. And since each panel's rule takes in its
+ends, no step or kink of R can hide within one: the panel is halved until the Chebyshev series of
+the integrand has died away.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from symcare._numeric.estimate import Array, Estimate, unknown
+from symcare._numpy import np
+
+Curve = Callable[[Array, Any], Estimate]
+"""The values at some times, in a floating-point type."""
+
+_DEGREE = 32
+_LAST_TERMS = 4  # whose size is taken as the error of a panel's series
+_NEGLIGIBLE = 2.0**-60  # of the integral: what lies outside the panels
+_CONVERGED = 2.0**-50  # of the integral: the error of one panel
+_PANEL = 4  # octaves, to begin with
+_MAX_PANELS = 5000
+_LAST_OCTAVE = 1000  # doubles end at 2^±1023
+
+
+def integral(curves: Sequence[Curve], k: int, dtype: Any, jitter: float = 0) -> Estimate:
+    """Of the last curve. The first is R, which sets the panels; it may be the same one.
+
+    No panel is halved below the `jitter` of its times.
+    """
+    span = _span(curves[0], k, dtype)
+    if span is None:
+        return unknown()
+    first, last, size = span
+    if not all(_has_died_away(curve, k, last, size) for curve in curves):
+        return unknown()
+    edges = np.exp2(np.arange(first, last + _PANEL, _PANEL))
+    lows, highs = edges[:-1], edges[1:]
+    value, error = dtype(0), dtype(0)
+    scales: list[Any] = []
+    while 0 < len(lows) < _MAX_PANELS:
+        done = np.ones(len(lows), bool)
+        for n, curve in enumerate(curves):
+            sums, tails, noise = _panels(curve, k, lows, highs, dtype)
+            if n == len(scales):
+                scales.append(np.nansum(abs(sums)))
+            done &= tails <= _CONVERGED * scales[n] + _LAST_TERMS * noise
+        done |= highs < lows * (1 + 1e-15) + jitter
+        value, error = value + sums[done].sum(), error + (tails + noise)[done].sum()
+        lows, highs = lows[~done], highs[~done]
+        middles = lows * np.sqrt(highs / lows)
+        lows, highs = np.concatenate([lows, middles]), np.concatenate([middles, highs])
+    # The weights and the times are doubles, which costs a few of their roundoffs.
+    return unknown() if len(lows) else Estimate(value, error + 2.0**-49 * scales[-1])
+
+
+def variance(life: Curve, dtype: Any) -> Estimate:
+    """2∫₀^∞ u·(R(m + u) + F(m − u)) du about the mean m. 2∫t·R − m² can cancel."""
+    mean, doubt = integral([life], 0, dtype)
+    centre = float(mean)
+
+    def both_tails(spans: Array, dtype: Any) -> Estimate:
+        late, late_error = life(centre + spans, dtype)
+        # Past the start nothing is left of F; R is then asked at a time that is harmless.
+        is_inside = spans < centre
+        lasts, error = life(np.where(is_inside, centre - spans, centre), dtype)
+        error = late_error + is_inside * (error + np.finfo(dtype).eps)
+        return Estimate(late + is_inside * (1 - lasts), error)
+
+    if not np.isfinite(doubt):
+        return unknown()
+    half, error = integral([both_tails], 1, dtype, jitter=centre * 2.0**-52)
+    # The times m ± u are rounded to doubles, which moves each by up to the jitter.
+    moved = centre * 2.0**-51 * np.sqrt(2 * half)
+    return Estimate(2 * half, 2 * error + moved + (doubt + abs(mean - centre)) ** 2)
+
+
+def _span(life: Curve, k: int, dtype: Any) -> tuple[int, int, Any] | None:
+    """The octaves between which the integral lies, and a lower bound on it."""
+
+    def scan(octaves: Array) -> tuple[Array, Array]:
+        weights = np.exp2((k + 1) * octaves.astype(dtype)) / (k + 1)
+        low, high = life(np.exp2(octaves.astype(float)), dtype).bounds()
+        return np.maximum(low, 0) * weights, high * weights
+
+    size, first, last = dtype(0), -8, -8
+    while True:
+        # In short strides at first, since a long time can be dear to reach.
+        octaves = np.arange(last, min(last + max(8, last // 2), _LAST_OCTAVE) + 1)
+        least, most = scan(octaves)
+        sizes = np.maximum(np.maximum.accumulate(least), size)
+        ended = (most <= _NEGLIGIBLE * sizes) | (most < np.finfo(float).tiny ** 0.9)
+        size, last = sizes[-1], int(octaves[ended.argmax() if ended.any() else -1])
+        if ended.any():
+            break
+        if last == _LAST_OCTAVE:
+            return None
+    while not np.exp2(dtype((k + 1) * first)) <= _NEGLIGIBLE * size:
+        if first <= -_LAST_OCTAVE:
+            return None
+        size, first = max(size, scan(np.arange(first - 16, first))[0].max()), first - 16
+    return first, last, size
+
+
+def _has_died_away(curve: Curve, k: int, octave: int, size: Any) -> bool:
+    """Whether the rest of the integral is negligible: no low plateau, and no slow part, is left.
+
+    From T to T′ it is at most R(T)·T′ᵏ⁺¹, so each value clears a stretch that lies ahead of it.
+    """
+    wide = np.longdouble
+    horizon = min(2 * _LAST_OCTAVE, 0.8 * np.finfo(wide).maxexp / (k + 1))
+    budget, stride, before = np.log2(wide(size)) + np.log2(_NEGLIGIBLE) + 8, 4, -np.inf
+    while True:
+        bounds = curve(np.exp2(np.array([float(octave)])), wide).bounds()
+        cleared = (budget - np.log2(np.abs(bounds).max())) / (k + 1)
+        if cleared > horizon:
+            return True
+        if not cleared >= octave + 1 or octave == _LAST_OCTAVE:
+            return bool(cleared >= octave + 1 and cleared > before + 1)  # a power law still falls
+        octave, stride = int(min(cleared, octave + stride, _LAST_OCTAVE)), 2 * min(stride, 512)
+        before = cleared
+
+
+@functools.cache
+def _rule() -> tuple[Array, Array, Array]:
+    """The nodes on [0, 1], their weights, and the matrix that gives the last coefficients."""
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts2(_DEGREE + 1)
+    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
+    means = np.array([0 if j % 2 else 1 / (1 - j * j) for j in range(_DEGREE + 1)])
+    return (nodes + 1) / 2, means @ coefficients, coefficients[-_LAST_TERMS:]
+
+
+def _panels(curve: Curve, k: int, lows: Array, highs: Array, dtype: Any) -> tuple[Array, ...]:
+    """For each panel: its integral, the error of the rule, and the error from the values."""
+    nodes, weights, last_terms = _rule()
+    widths = np.log1p((highs - lows) / lows)[:, None]
+    times = lows[:, None] * np.exp(widths * nodes)
+    factors = widths * times.astype(dtype) ** (k + 1)
+    values, errors = (
+        np.broadcast_to(part, times.size).reshape(times.shape) * factors
+        for part in curve(times.ravel(), dtype)
+    )
+    return values @ weights, abs(values @ last_terms.T).sum(axis=1), errors @ weights

@@ -1,0 +1,241 @@
+"""What the blocks mean, stated once more for `Formula.verify`.
+
+This is written from the manual and for plainness. It uses no decision diagram, no lumping and none
+of the builders of chains, so a fault in those cannot hide here too.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symcare._formula import Values
+from symcare._formula.claims import Claim
+from symcare._markov import Model
+from symcare._proof import Field, Fraction, OutOfReach, Process, Signal, explored, read
+
+_MAX_SHARED = 10
+
+WORKS = {
+    "unreliability": "reliability",
+    "unavailability": "availability",
+    "steady_unavailability": "steady_availability",
+}
+"""Each measure that a structure function combines, by its complement."""
+
+
+def _is_open(part: Any) -> bool:
+    """Whether it is a gate whose parts other gates may share."""
+    return hasattr(part, "need") and hasattr(part, "copies") and not part.copies
+
+
+def _key(part: Any) -> Hashable:
+    return part.name if getattr(part, "parts", None) == () else id(part)
+
+
+def _leaves(gate: Any) -> list[Model]:
+    """Each appearance of a part."""
+    return [x for part in gate.parts for x in (_leaves(part) if _is_open(part) else [part])]
+
+
+def _is_repaired(process: Process) -> bool:
+    rows = explored(process.start, process.moves).items()
+    return any(process.is_down(x) and not process.is_down(y) for x, row in rows for y, _ in row)
+
+
+def _has_repair(part: Any, values: Values) -> bool:
+    if getattr(part, "parts", ()):
+        return any(_has_repair(x, values) for x in {id(x): x for x in part.parts}.values())
+    return getattr(part, "rate", 0) is not None and _is_repaired(part._process(values))
+
+
+@dataclass(frozen=True)
+class ByStructure(Claim):
+    """A gate's measure, from those of its parts; or where that does not hold, from its process."""
+
+    gate: Any
+    measure: str
+    by_process: Claim
+
+    @property
+    def settles(self) -> bool:
+        return all(part._claim("reliability").settles for part in set(self.gate.parts))
+
+    def transform(self, field: Field, values: Values) -> Fraction:
+        try:
+            return self.function(field, values).transform()
+        except OutOfReach:
+            return self.by_process.transform(field, values)
+
+    def function(self, field: Field, values: Values) -> Signal:
+        gate, one, zero = self.gate, Signal.term(field.one), Signal.term(field.zero)
+        measure = WORKS.get(self.measure, self.measure)
+        appearances = Counter(map(_key, _leaves(gate)))
+        shared = [] if gate.copies else [key for key, n in appearances.items() if n > 1]
+        # A part that is repaired in time saves a redundant block, which its own R does not show.
+        is_repaired = measure == "reliability" and _has_repair(gate, values)
+        if is_repaired and (shared or gate.need < len(gate.parts)):
+            raise OutOfReach("its parts are repaired while it works")
+        if len(shared) > _MAX_SHARED:
+            raise OutOfReach(f"it shares over {_MAX_SHARED} parts")
+        known: dict[Hashable, Signal] = {}
+
+        def chance(part: Model) -> Signal:
+            if _key(part) not in known:
+                hint = getattr(part, measure)()._claimed.proved(field, values)
+                known[_key(part)] = read(field, hint)
+            return known[_key(part)]
+
+        def works(block: Any, fixed: Mapping[Hashable, Signal]) -> Signal:
+            counts = [one]  # the chance that exactly so many work, up to the number needed
+            for part in block.parts:
+                if _is_open(part) and not block.copies and not is_repaired:
+                    p = works(part, fixed)
+                else:
+                    p = fixed[_key(part)] if _key(part) in fixed else chance(part)
+                pairs = zip([*counts, zero], [zero, *counts], strict=True)
+                counts = [same * (one - p) + fewer * p for same, fewer in pairs][: block.need]
+            return one - sum(counts, zero)
+
+        total, parts = zero, {_key(part): part for part in _leaves(gate)}
+        for outcome in itertools.product((one, zero), repeat=len(shared)):
+            fixed = dict(zip(shared, outcome, strict=True))
+            weight = one
+            for key, is_up in fixed.items():
+                weight *= chance(parts[key]) if is_up else one - chance(parts[key])
+            total += weight * works(gate, fixed)
+        return one - total if self.measure in WORKS else total
+
+
+def of_copies(part: Process, n: int, need: int) -> Process:
+    """A state says how many of the copies are in each of their own."""
+
+    def moves(state: frozenset[tuple[Any, int]]) -> Iterator[tuple[Any, Expr]]:
+        for before, count in state:
+            for after, rate in part.moves(before):
+                counts = Counter(dict(state)) - Counter([before]) + Counter([after])
+                yield frozenset(counts.items()), count * rate
+
+    def is_down(state: frozenset[tuple[Any, int]]) -> bool:
+        return sum(count for x, count in state if not part.is_down(x)) < need
+
+    start = {}
+    for chosen in itertools.combinations_with_replacement(part.start, n):
+        counts = Counter(chosen)
+        ways = math.factorial(n) // math.prod(map(math.factorial, counts.values()))
+        start[frozenset(counts.items())] = ways * sympy.Mul(*(part.start[x] for x in chosen))
+    return Process(
+        start,
+        moves,
+        is_down,
+        lambda state: is_down(state) and any(part.is_unsafe(x) for x, _ in state),
+    )
+
+
+def of_gate(gate: Any, values: Values) -> Process:
+    """A state holds that of each part. A gate that shares nothing with the rest is one part."""
+    if gate.copies:
+        return of_copies(gate.parts[0]._process(values), gate.copies, gate.need)
+    everywhere = Counter(map(_key, _leaves(gate)))
+    members: dict[Hashable, Process] = {}
+
+    def gather(block: Any) -> None:
+        for part in block.parts:
+            inside = Counter(map(_key, _leaves(part))) if _is_open(part) else {}
+            if any(everywhere[key] != n for key, n in inside.items()):
+                gather(part)
+            elif _key(part) not in members:
+                members[_key(part)] = part._process(values)
+
+    gather(gate)
+    parts = list(members.values())
+
+    def moves(state: tuple[Any, ...]) -> Iterator[tuple[Any, Expr]]:
+        for k, part in enumerate(parts):
+            for after, rate in part.moves(state[k]):
+                yield (*state[:k], after, *state[k + 1 :]), rate
+
+    def works(block: Any, states: Mapping[Hashable, Any]) -> bool:
+        if _key(block) in members:
+            return not members[_key(block)].is_down(states[_key(block)])
+        return bool(sum(works(part, states) for part in block.parts) >= block.need)
+
+    def is_down(state: tuple[Any, ...]) -> bool:
+        return not works(gate, dict(zip(members, state, strict=True)))
+
+    def is_unsafe(state: tuple[Any, ...]) -> bool:
+        return is_down(state) and any(x.is_unsafe(y) for x, y in zip(parts, state, strict=True))
+
+    if math.prod(len(part.start) for part in parts) > 2**_MAX_SHARED:
+        raise OutOfReach("it can start in too many states")
+    start = {
+        tuple(state for state, _ in chosen): sympy.Mul(*(p for _, p in chosen))
+        for chosen in itertools.product(*(part.start.items() for part in parts))
+    }
+    return Process(start, moves, is_down, is_unsafe)
+
+
+def of_standby(
+    kinds: Sequence[Process], copies: int, dormant_rate: Expr, slowing: Expr, coverage: Expr
+) -> Process:
+    """A state is (the active part or None, the spares, those in repair, whether it is unsafe).
+
+    A part is (its kind, its state). A waiting one runs at `slowing` times its own speed.
+    """
+    rows = [explored(kind.start, kind.moves) for kind in kinds]
+    repaired = list(map(_is_repaired, kinds))
+
+    def distance(k: int, state: Any) -> int:
+        level, steps = set(kinds[k].start), 0
+        while state not in level:
+            level, steps = {y for x in level for y, _ in rows[k][x]}, steps + 1
+        return steps
+
+    def sent(k: int, state: Any, broken: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(sorted((*broken, (k, state)), key=repr)) if repaired[k] else broken
+
+    def moves(state: tuple[Any, ...]) -> Iterator[tuple[Any, Expr]]:
+        active, spares, broken, harm = state
+        if active is None and not any(repaired):
+            return
+        for y, rate in rows[active[0]][active[1]] if active else ():
+            k = active[0]
+            if not kinds[k].is_down(y):
+                yield ((k, y), spares, broken, harm), rate
+                continue
+            if spares:
+                yield (spares[0], spares[1:], sent(k, y, broken), False), rate * coverage
+            missed = 1 - coverage if spares else 1
+            yield (None, spares, sent(k, y, broken), kinds[k].is_unsafe(y)), rate * missed
+        for place, (k, x) in enumerate(spares):
+            before, behind = spares[:place], spares[place + 1 :]
+            for y, rate in rows[k][x]:
+                if kinds[k].is_down(y):
+                    yield (active, before + behind, sent(k, y, broken), harm), rate * slowing
+                else:
+                    is_repair = repaired[k] and distance(k, y) < distance(k, x)
+                    after = active, (*before, (k, y), *behind), broken, harm
+                    yield after, rate * (1 if is_repair else slowing)
+            whole = next(filter(kinds[k].is_down, rows[k]), None)
+            yield (active, before + behind, sent(k, whole, broken), harm), dormant_rate
+        for place, (k, x) in enumerate(broken):
+            others = broken[:place] + broken[place + 1 :]
+            for y, rate in rows[k][x]:
+                if kinds[k].is_down(y):
+                    yield (active, spares, sent(k, y, others), harm), rate
+                elif active is None:
+                    yield ((k, y), spares, others, False), rate
+                else:
+                    in_order = tuple(sorted((*spares, (k, y)), key=lambda part: part[0]))
+                    yield (active, in_order, others, harm), rate
+
+    first, *rest = [(k, next(iter(kind.start))) for k, kind in enumerate(kinds)] * copies
+    start = {(first, tuple(rest), (), False): sympy.S.One}
+    return Process(start, moves, lambda state: state[0] is None, lambda state: state[3])

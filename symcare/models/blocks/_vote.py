@@ -1,0 +1,155 @@
+"""So many of n like parts at work: the binomial sum, for an n too large for a decision diagram."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from flint import acb, fmpz
+from sympy import Expr, Symbol
+
+from symcare._errors import TooLargeError
+from symcare._formula import Node, Values, combine, leaf
+from symcare._formula.asymptotics import leading
+from symcare._numeric import Estimate, Point, Points
+from symcare._numeric.balls import Ball
+from symcare._numeric.source import Program
+from symcare._numpy import np
+from symcare._powers import UnexpandedPower
+from symcare._symbols import t
+
+_MAX_WRITTEN = 300  # terms of a closed form
+_MAX_EXPORTED = 1000
+_ENTRIES_AT_ONCE = 1 << 18
+
+
+def vote(n: int, fewest: int, most: int, up: Node, down: Node) -> Node:
+    """The chance that from `fewest` to `most` work, given the chances of one part."""
+    fewest, most = max(fewest, 0), min(most, n)
+    return Vote(n, fewest, most, up, down) if fewest <= most else leaf(sympy.S.Zero)
+
+
+@dataclass(frozen=True, eq=False)
+class Vote(Node):
+    n: int
+    fewest: int
+    most: int
+    up: Node
+    down: Node
+
+    @cached_property
+    def symbols(self) -> frozenset[Symbol]:
+        return self.up.symbols | self.down.symbols
+
+    @property
+    def interpolable(self) -> bool:
+        return self.up.interpolable and self.down.interpolable
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.up.is_smooth and self.down.is_smooth
+
+    def _with(self, up: Node, down: Node) -> Node:
+        return Vote(self.n, self.fewest, self.most, up, down)
+
+    def subs(self, values: Values) -> Node:
+        return self._with(self.up.subs(values), self.down.subs(values))
+
+    def at(self, time: Expr) -> Node:
+        return self._with(*(x.at(time) if t in x.symbols else x for x in (self.up, self.down)))
+
+    def _sum(self, counts: Iterable[int], p: Expr, q: Expr) -> Expr:
+        n = self.n
+        return sympy.Add(
+            *(math.comb(n, j) * UnexpandedPower(p, j) * UnexpandedPower(q, n - j) for j in counts)
+        )
+
+    def closed_form(self) -> Expr:
+        """The sum over these counts; or 1 less that over the others, if that is shorter."""
+        inside = range(self.fewest, self.most + 1)
+        outside = [j for j in range(self.n + 1) if j not in inside]
+        if min(len(inside), len(outside)) > _MAX_WRITTEN:
+            raise TooLargeError(f"the closed form would have over {_MAX_WRITTEN} binomial terms")
+        chances = self.up.expr, self.down.expr
+        if len(inside) <= len(outside):
+            return self._sum(inside, *chances)
+        return 1 - self._sum(outside, *chances)
+
+    def diff(self, symbol: Symbol) -> Node:
+        """Only a part that takes the count across an end of the range changes the sum."""
+        ends = (vote(self.n - 1, j, j, self.up, self.down) for j in (self.fewest - 1, self.most))
+        return combine(
+            lambda slope, entering, leaving: self.n * slope * (leaving - entering),
+            self.down.derivative(symbol),
+            *ends,
+        )
+
+    def leading(self, small: frozenset[Symbol]) -> tuple[Expr, Node] | None:
+        (up_order, up), (down_order, down) = (leading(x, small) for x in (self.up, self.down))
+        if up_order == down_order:
+            return up_order, self._with(up, down)
+        j = self.most if down_order else self.fewest
+        order = (j and j * up_order) + (self.n - j and (self.n - j) * down_order)
+        return sympy.S(order), combine(functools.partial(self._sum, [j]), up, down)
+
+    def estimate(self, points: Points) -> Estimate:
+        parts = (*self.up.estimate(points), *self.down.estimate(points))
+        table = np.stack([np.broadcast_to(x, points.size) for x in parts])
+        values, errors = np.empty((2, points.size), points.dtype)
+        rows, counts = max(1, _ENTRIES_AT_ONCE // self.n), np.arange(self.n + 1)
+        chosen = slice(self.fewest, self.most + 1)
+        for start in range(0, points.size, rows):
+            p, dp, q, dq = table[:, start : start + rows]
+            # Each term over the largest, from ratios of neighbours, so that nothing overflows.
+            ratios = (p / q)[:, None] * counts[:0:-1] / counts[1:]
+            terms = np.ones((len(p), self.n + 1), points.dtype)
+            terms[:, 1:] = np.cumprod(np.minimum(ratios, 1), axis=1)
+            terms[:, :-1] *= np.cumprod(np.minimum(1 / ratios, 1)[:, ::-1], axis=1)[:, ::-1]
+            terms /= terms.sum(axis=1, keepdims=True)
+            # A term has one factor p/q, and five roundings, for each step from the largest.
+            steps = terms * abs(counts - terms.argmax(axis=1)[:, None])
+            value = values[start : start + rows] = terms[:, chosen].sum(axis=1)
+            reach = steps[:, chosen].sum(axis=1) + value * steps.sum(axis=1)
+            drift = dp / p + dq / q + 5 * points.roundoff
+            error = reach * np.expm1(drift) * 1.01 + value * 32 * points.roundoff
+            error = np.where(self.n * drift < 0.01, error, np.inf)
+            # Where one chance is lost in its own error, all but one term is at most n times that.
+            lost = self.n * np.minimum(p + dp, q + dq) + value * points.roundoff
+            errors[start : start + rows] = np.fmin(error, 2 * lost) + np.finfo(points.dtype).tiny
+        return Estimate(values, errors)
+
+    def ball(self, point: Point) -> Ball:
+        p, q = acb(self.up.ball(point)), acb(self.down.ball(point))
+        ways, total = fmpz(math.comb(self.n, self.fewest)), acb(0)
+        for j in range(self.fewest, self.most + 1):
+            total += ways * p**j * q ** (self.n - j)
+            ways = ways * (self.n - j) // (j + 1)
+        return total
+
+    def emit(self, program: Program) -> Expr:
+        """Each term through its logarithm, since its binomial can overflow."""
+        n = self.n
+
+        def term(j: int, p: Expr, q: Expr) -> Expr:
+            if j in (0, n):
+                return (p if j else q) ** n
+            ways = sympy.Float(math.log(math.comb(n, j)), 17)
+            return sympy.exp(ways + j * logarithms[0] + (n - j) * logarithms[1], evaluate=False)
+
+        p, q = (program.let(part.emit(program)) for part in (self.up, self.down))
+        logarithms = [program.let(sympy.log(chance)) for chance in (p, q)]
+        counts = range(self.fewest, self.most + 1)
+        if len(counts) > _MAX_EXPORTED:
+            raise TooLargeError(
+                f"source code is limited to {_MAX_EXPORTED:,} binomial terms, and this has "
+                f"{len(counts):,}; use .lambdify()"
+            )
+        terms = [program.let(term(j, p, q), "may amplify") for j in counts]
+        program.note(program.AMPLIFIES)
+        while len(terms) > 1:  # compilers refuse a sum of thousands of terms
+            terms = [program.let(sympy.Add(*terms[k : k + 50])) for k in range(0, len(terms), 50)]
+        return terms[0]

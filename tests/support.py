@@ -9,6 +9,7 @@ import sympy
 from hypothesis import strategies as st
 
 import symcare as sc
+from symcare.models import blocks
 
 DATA = Path(__file__).parent / "data"
 
@@ -86,3 +87,23 @@ def chains(rates, most=5):
         return sc.Chain(path + extra, start=0, failed=[n - 1], states=range(n))
 
     return build()
+
+
+def at(formula, **values):
+    """The closed form at these values, by SymPy. `lam` stands for lambda."""
+    symbols = {x.name.replace("lambda", "lam"): x for x in formula.expr.free_symbols}
+    exact = {x: sympy.Rational(str(values[name])) for name, x in symbols.items()}
+    return float(formula.expr.subs(exact).evalf(30, chop=1e-25))
+
+
+def unit(rate, repair_rate=None):
+    return blocks.Component(str(rate), rate, repair_rate=repair_rate)
+
+
+def life(reliability):
+    return blocks.Component("part", reliability=reliability)
+
+
+def path(*moves):
+    """A chain that starts where the first move does, and has failed where the last one ends."""
+    return sc.Chain(moves, start=moves[0][0], failed=[moves[-1][1]])

@@ -220,7 +220,10 @@ def test_a_sweep_on_a_dask_cluster():
         (lambda _: losq.real(1, dormancy="k").mttf().lambdify()(1, 0, 1, 1, 1), "k = 0"),
         (lambda _: F.lambdify(digits=0), "digits"),
         (lambda _: F.sweep({"t": [1], "lambda": [1, -1], "mu": 1}), "negative"),
-        (lambda _: sc.Formula(lam / (lam + mu)).lambdify()(0, 0), "no value and no limit"),
+        (
+            lambda _: sc.Formula(lam / (lam + mu)).lambdify()(0, 0),
+            "has no value at lambda = 0, mu = 0",
+        ),
     ],
 )
 def test_bad_input_is_named(call, message):

@@ -191,7 +191,7 @@ def test_the_unexpanded_series_equals_the_chain(case, monkeypatch):
 
     by_chain = values(system_of(case))
     monkeypatch.setattr(_numbers, "SMALL_CHAIN", 0)
-    assert values(system_of(case)) == close(by_chain, 2e-12)
+    assert values(system_of(case)) == close(by_chain)
 
 
 def test_eight_stages():

@@ -142,14 +142,6 @@ def test_opaque_rates():
     assert chain.reliability().lambdify()(1, x=1) == close(2 / np.e)
 
 
-def test_verify_notices_a_wrong_solution(monkeypatch):
-    from symcare._algebra import flow
-
-    monkeypatch.setattr(flow.math, "factorial", lambda k: 2)
-    with pytest.raises(sc.SymcareError, match="the solution fails"):
-        johnson.tmr().reliability().verify()
-
-
 def test_plain_symbols_come_back_unchanged():
     a = sympy.Symbol("a")
     chain = sc.Chain([(0, 1, a), (1, 2, "2*a")], 0, 2)

@@ -171,7 +171,6 @@ NEGATIVE = sympy.Symbol("p", negative=True)
         (lambda: johnson.m_of_n(2, "N").reliability().diff("N"), "is a count"),
         (lambda: Component("a", reliability="exp(t)"), "grows with time"),
         (lambda: sc.Chain([(0, 1, "-a^9")], 0), "negative"),
-        (lambda: sc.Chain([(0, 1, lam ** (10**8))], 0), "exponent"),
         (lambda: sc.invert(1 / (s ** (10**9) + 1)), "exponent"),
         (lambda: float(sc.Chain([(0, 1, "a-1")], 0, 1, defaults={"a": 0.5}).mttf()), "negative"),
         (

@@ -7,8 +7,9 @@ import subprocess
 
 import numpy as np
 import pytest
+import scipy.linalg
 import sympy
-from support import close, lam, table
+from support import close, lam, life, mu, path, table
 
 import symcare as sc
 from symcare.models import blocks, care, johnson, losq, siewiorek
@@ -76,6 +77,39 @@ def test_hard_cases_with_repair(exported, measure):
 def test_other_formulas(exported, formula):
     point = [0.003 / (k + 1) for k in range(len(formula.free_symbols))]
     assert exported(formula)(*point) == close(formula.lambdify()(*point))
+
+
+@pytest.mark.parametrize("damping", [0, 1, 2, 3.5])
+def test_poles_that_are_complex_equal_or_real(exported, damping):
+    ringing = sc.invert(1 / (sc.s**2 + lam * sc.s + mu))
+    response = scipy.linalg.expm(1.5 * np.array([[0, 1], [-1, -damping]]))[0, 1]
+    assert exported(ringing)(1.5, damping, 1) == close(response)
+
+
+@pytest.mark.parametrize(
+    ("formula", "point", "expected"),
+    [
+        (sc.invert(1 / (sc.s**2 + lam * sc.s + mu)), (1, 1, 3), 0.3643519855199278),
+        (sc.invert(1 / (sc.s**2 + lam * sc.s + mu)).diff().subs(lam, 0), (1, 4), np.cos(2)),
+        (sc.invert(1 / ((sc.s + lam) * (sc.s + mu))), (2, 1, 1), 2 * np.exp(-2)),
+        (sc.invert(sympy.exp(-sc.s) / (sc.s + lam)), (0, 1000), 0),
+        (sc.invert(sympy.exp(-sc.s) / (sc.s + lam)), (1, 1000), 1),
+        (sc.invert(sc.s / (sc.s + lam)), (1, 2), -2 * np.exp(-2)),
+        (sc.Formula("1 - (1 - u)^bits"), (1e15, 1e-17), -np.expm1(-0.01)),
+        (path((0, 1, "(1 - 1e-15)^1.12e15")).mttf(), (), 3.064854203293004),
+        (life(sympy.erfc(sympy.log(sc.t)) / 2).reliability(), (0,), 1),
+        (life("max(0, 1 - t/a)").reliability(), (3, 2), 0),
+        (johnson.simplex().variance(), (0.5,), 4),
+        (path((0, 2, lam), (0, 1, mu)).variance(), (1, 1), np.inf),
+    ],
+    ids=lambda x: "",
+)
+def test_a_value_wherever_the_header_promises_one(exported, formula, point, expected):
+    assert exported(formula)(*point) == close(expected)
+
+
+def test_no_number_where_a_rate_of_zero_changes_the_answer(exported):
+    assert np.isnan(exported(siewiorek.tmr_repair().steady_availability())(0, 1))
 
 
 def test_names_stay_names(exported):

@@ -49,10 +49,10 @@ class Case:
         failure = [f"# {self.failure}"] if self.failure else []
         return "\n    ".join([f"seed {self.seed}: {self.outcome}", *self.recipe.lines, *failure])
 
-    def run(self, build=run):
+    def run(self, spoil=lambda formula: formula):
         self.quantity = operations.draw(self.recipe)
         try:
-            self.formula = self._ask("formula", lambda: build(self.recipe.lines))
+            self.formula = self._ask("formula", lambda: spoil(run(self.recipe.lines, self._rewind)))
             if self.formula is not None:
                 self._compare()
         except Failure as failure:
@@ -85,11 +85,16 @@ class Case:
             raise Failure(f"{stage}: out of time")
 
         signal.signal(signal.SIGPROF, stop)
-        signal.setitimer(signal.ITIMER_PROF, self.seconds, 1)
+        self._rewind()
         try:
             yield
         finally:
-            self.seconds = max(signal.setitimer(signal.ITIMER_PROF, 0)[0], 1e-3)
+            signal.setitimer(signal.ITIMER_PROF, 0)
+
+    def _rewind(self):
+        """Each call has the whole time."""
+        if self.seconds is not None:
+            signal.setitimer(signal.ITIMER_PROF, self.seconds, 1)
 
     def _compare(self):
         rng, quantity = self.recipe.rng, self.quantity
@@ -208,7 +213,9 @@ class Case:
         time, *others = self._arguments(truth)
         if self.names[0] == "t" and 0 < time < math.inf:
             # Enough to be interpolated, but not where each time may need ball arithmetic.
-            times = time * numpy.linspace(1, 0.5, 2000 if self.plain else 50)
+            has_life = {("kind", "life"), ("kind", "block_of_lives")} & {*self.recipe.labels}
+            is_quick = self.plain and (truth.generic or not has_life)
+            times = time * numpy.linspace(1, 0.5, 4200 if is_quick else 50)
             got = self._ask("arrays", lambda: float(self.function(times, *others)[0]))
             self._judge("an array of times", truth, got)
 

@@ -34,8 +34,10 @@ def show(*values):
     return ", ".join(sympy.sstr(value, sympy_integers=True) for value in values)
 
 
-def run(lines):
+def run(lines, before_each=lambda: None):
     """The value that the lines give to f."""
     namespace = dict(_NAMESPACE)
-    exec("\n".join(lines), namespace)  # noqa: S102
+    for line in lines:
+        before_each()
+        exec(line, namespace)  # noqa: S102
     return namespace["f"]

@@ -4,7 +4,6 @@ import sympy
 from .case import Case
 from .kinds import KINDS
 from .operations import OPERATIONS
-from .recipe import run
 
 SEEDS = range(140)
 
@@ -36,7 +35,7 @@ class Planted:
 )
 def test_a_planted_wrong_answer_is_caught(attribute, complaint):
     def is_caught(seed):
-        planted = Case(seed).run(lambda lines: Planted(run(lines), attribute))
+        planted = Case(seed).run(lambda formula: Planted(formula, attribute))
         return str(planted.failure).startswith(complaint) and not Case(seed).run().failure
 
     assert any(map(is_caught, SEEDS[:20]))

@@ -31,7 +31,7 @@ OPERATORS = {
     for name in [*ARITHMETIC, *(f"r{x}" for x in ARITHMETIC), *PROTOCOLS.split(), "eq", "hash"]
 }
 # Only symcare makes these, so their constructors are private.
-NOT_CONSTRUCTED = {"Diagram", "Function", "Sweep", "SymcareError", "Terms"}
+NOT_CONSTRUCTED = {"Diagram", "Function", "Sweep", "SymcareError", "SymcareWarning", "Terms"}
 KINDS = [
     *(bool, int, str, tuple, list, dict, np.ndarray, sympy.Basic, sympy.MatrixBase),
     *(collections.abc.Mapping, collections.abc.Set),

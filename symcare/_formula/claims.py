@@ -86,7 +86,7 @@ def prove(expr: Expr, claim: Claim | None) -> None:
             attempt(at_random, 2 * variables)
 
     try:
-        with time_limit("the proof"):
+        with time_limit("the proof", seconds=6):
             attempt(at_random=True)
     except OutOfReach as reason:
         raise SymcareError(

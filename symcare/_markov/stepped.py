@@ -55,7 +55,17 @@ class Stepped(Node):
         """From that in continuous time: each tᵏe^{pt}/k! becomes C(n, k)·Δtᵏ·(1 + pΔt)ⁿ⁻ᵏ."""
         n = sympy.Dummy(integer=True, nonnegative=True)
         terms = sympy.Add.make_args(Transient(self.system).expr)
-        return substituted(sympy.Add(*(self._term(x, n) for x in terms)), {n: self.count})
+        general = sympy.Add(*(self._term(x, n) for x in terms))
+        if not self.count.is_Integer:
+            return substituted(general, {n: self.count})
+        # SymPy would work out each sum over roots, which can take minutes even for n = 3.
+        sums = {
+            x: sympy.RootSum._new(x.poly, substituted(x.fun, {n: self.count}), True)
+            for x in general.atoms(sympy.RootSum)
+        }
+        marks = {x: sympy.Dummy() for x in sums}
+        rest = substituted(general.xreplace(marks), {n: self.count})
+        return rest.xreplace({marks[x]: total for x, total in sums.items()})
 
     def _term(self, term: Expr, n: Expr) -> Expr:
         factors = sympy.Mul.make_args(term)

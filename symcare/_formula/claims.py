@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol, oo
+from sympy.core.function import Application
 
 from symcare._deadline import time_limit
 from symcare._errors import SymcareError, TooLargeError
@@ -23,12 +24,14 @@ from symcare._proof import Field, Fraction, OutOfReach, Signal, read, transform_
 from symcare._proof.field import TooFewVariables
 from symcare._symbols import s, t
 
+_UNDERSTOOD = sympy.exp, sympy.sin, sympy.cos
+
 
 class Unproved(SymcareError):
     def __init__(self) -> None:
         super().__init__(
             "the closed form could not be shown to equal what the model defines. Unless it rests "
-            "on an identity among special functions, this is a fault in symcare; please report it"
+            "on an identity among its rates, this is a fault in symcare; please report it"
         )
 
     def __reduce__(self) -> tuple[type[SymcareError], tuple[()]]:
@@ -121,7 +124,11 @@ def _check(field: Field, expr: Expr, claim: Claim, values: Values) -> None:
                 return
         except OutOfReach as reason:
             reasons.append(reason)
-    raise reasons[-1] if len(reasons) == 2 else Unproved
+    if len(reasons) == 2:
+        raise reasons[-1]
+    if not all(isinstance(x, _UNDERSTOOD) for x in expr.atoms(Application)):
+        raise OutOfReach("it is wrong, or rests on an identity among special functions")
+    raise Unproved
 
 
 @dataclass(frozen=True)

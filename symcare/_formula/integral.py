@@ -25,6 +25,7 @@ from symcare._formula.signs import Signs, by_cases
 from symcare._numeric import Array, Estimate, Point, Points, ball_of, estimate_of
 from symcare._numeric.balls import Ball
 from symcare._numeric.quadrature import Curve, integral, variance
+from symcare._numeric.source import Program
 from symcare._numpy import np
 from symcare._progress import each_slow
 from symcare._symbols import is_probability, t
@@ -162,6 +163,10 @@ class Moment(Node):
                 "the tail of R"
             )
         return ball_of(expr, {})
+
+    def emit(self, program: Program) -> Expr:
+        nonzero = [self._plateau.expr, *self.symbols] if self.expr == sympy.oo else []
+        return self.emit_by_cases(program, self.expr, nonzero)
 
     def steps(self, lhs: Expr) -> list[Step]:
         text = "R(t) is multiplied out, and each exponential term is integrated by itself."

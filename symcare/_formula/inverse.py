@@ -188,7 +188,7 @@ class Inverse(Node):
 
     def emit(self, program: Program) -> Expr:
         powers = (x for x in self.expr.atoms(sympy.Pow) if x.exp.is_negative)
-        divisors = (x.base for x in powers if x.base.free_symbols - {t})
+        divisors = (x.base for x in powers)
         return self.emit_by_cases(program, self.expr, divisors)
 
     def steps(self, lhs: Expr) -> list[Step]:

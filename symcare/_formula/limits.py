@@ -224,10 +224,7 @@ class Limit(Node):
         return ball_of(self.fixed_at(point).expr, point)
 
     def emit(self, program: Program) -> Expr:
-        factors = (x for expr in self._nonzero for x in sympy.Mul.make_args(tidy(expr)))
-        bases = (x.base if x.is_Pow else x for x in factors)
-        nonzero = (x for x in bases if x.free_symbols - {t} and not (x.is_Add and x.is_positive))
-        return self.emit_by_cases(program, self.generic, (x for x in nonzero if not x.has(t)))
+        return self.emit_by_cases(program, self.generic, self._nonzero)
 
 
 class _Side:

@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 from symcare._algebra import ExpPoly, Ring, ratio_expr, time_expr
 from symcare._errors import SymcareError
 from symcare._formula.exponentials import NotExponential, constants_in, exppoly_of
-from symcare._formula.signs import solved_for_zero
+from symcare._formula.signs import solved_for_zero, tidy
 from symcare._numeric import Estimate, Point, Points, Singular
 from symcare._numeric.balls import Ball, rational
 from symcare._powers import substituted
@@ -157,7 +157,11 @@ class Node(ABC):
 
         With more than a few of them, the function gives NaN there.
         """
-        result, conditions = program.formula(general), sorted(set(nonzero), key=str)
+        factors = (x for expr in nonzero for x in sympy.Mul.make_args(tidy(expr)))
+        bases = {x.base if x.is_Pow else x for x in factors}
+        can_vanish = (x for x in bases if x.free_symbols and (x.is_Symbol or not x.is_positive))
+        conditions = sorted((x for x in can_vanish if not x.has(t)), key=str)
+        result = program.formula(general)
         for condition in conditions:
             special = sympy.nan
             values = solved_for_zero(condition) if len(conditions) <= _MAX_EXPORTED_CASES else None

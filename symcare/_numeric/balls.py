@@ -26,6 +26,14 @@ _MAX_EXACT_BITS = 100_000
 # FLINT has one precision for the whole process, so threads must take turns.
 _PRECISION_LOCK = threading.RLock()
 
+
+def _upper_gamma(order: Any, x: Any) -> Any:
+    """FLINT's own is a hundred times slower for a small x."""
+    if abs(x) < 1 and order.real > 0:
+        return order.gamma() - x.gamma_lower(order)
+    return x.gamma_upper(order)
+
+
 FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
     sympy.exp: acb.exp,
     sympy.log: acb.log,
@@ -44,7 +52,7 @@ FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
     sympy.erfc: acb.erfc,
     sympy.Ei: acb.ei,
     sympy.LambertW: lambda x, branch=0: x.lambertw(int(float(to_ball(branch)))),
-    sympy.uppergamma: lambda order, x: x.gamma_upper(order),
+    sympy.uppergamma: _upper_gamma,
     sympy.lowergamma: lambda order, x: x.gamma_lower(order),
     sympy.expint: lambda order, x: x.expint(order),
     sympy.polygamma: lambda order, x: x.polygamma(order),

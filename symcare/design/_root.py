@@ -31,6 +31,7 @@ from symcare.design._exact_roots import first_root
 from symcare.design._search import Crossing, Scan, narrowed, widened
 
 _ORDINARY = 6  # rounds of widening, which reach 2^±35; past that, 0 or ∞ is the likely answer
+_FEW = 20
 _FARTHEST = 13  # balls look as far as 2^±2¹³
 
 
@@ -112,9 +113,11 @@ class Root(Node):
         known = np.full(points.size, np.nan)
         if len(lacking := np.flatnonzero((low == 0) | (high == np.inf))):
             there = points.select(lacking)
-            first, last = ((end.estimate(there) if end else unknown()) for end in self._ends)
+            # For a few points, balls put the values in first, which makes the ends far cheaper.
+            ends = self._ends if len(lacking) > _FEW or not self.symbols else [None, None]
+            first, last = ((end.estimate(there) if end else unknown()) for end in ends)
             known[lacking] = np.select([first.signs() >= 0, last.signs() < 0], [0, np.inf], np.nan)
-            if len(lacking := lacking[np.isnan(known[lacking])]):
+            if any(ends) and len(lacking := lacking[np.isnan(known[lacking])]):
                 low[lacking], high[lacking] = widened(self.gap, points.select(lacking))
         value, error = narrowed(self.gap, points, low, high, -np.ones(points.size))
         return Estimate(np.where(np.isnan(known), value, known), np.where(known >= 0, 0, error))
@@ -136,7 +139,9 @@ class Root(Node):
             low, high, before = self._crossing(doubles)
             ends = [fmpq(*time.as_integer_ratio()) for time in (low, high)]
             return _enclosed(lambda time: -int(before) * gap(time), *ends)
-        first, last = (self._sign_at(end, point) for end in self._ends)
+        if self.symbols:
+            return self.fixed_at(point).ball({})
+        first, last = map(_exact_sign, self._ends)
         if first >= 0:
             return fmpq(0)
         # An analytic R that falls toward r never reaches it.
@@ -149,14 +154,14 @@ class Root(Node):
                 below, above = time if sign < 0 else below, time if sign >= 0 else above
         return acb("nan") if below is None or above is None else _enclosed(gap, below, above)
 
-    @staticmethod
-    def _sign_at(end: Node | None, point: Point) -> float:
-        if end is None:
-            return math.nan
-        if math.isnan(sign := sign_of(end.ball(point))):
-            with contextlib.suppress(SymcareError):
-                return 0 if is_zero(end.fixed_at(point).expr) else sign
-        return sign
+
+def _exact_sign(number: Node | None) -> float:
+    if number is None:
+        return math.nan
+    if math.isnan(sign := sign_of(number.ball({}))):
+        with contextlib.suppress(SymcareError):
+            return 0 if is_zero(number.expr) else sign
+    return sign
 
 
 def _enclosed(gap: Callable[[Any], Any], low: Any, high: Any) -> Ball:

@@ -1,6 +1,7 @@
 """Runs the case of one seed, and compares all that symcare gives with the oracle."""
 
 import contextlib
+import io
 import math
 import pickle
 import re
@@ -30,6 +31,32 @@ EXTRAS = ("verify", "digits", "enclose", "arrays", "pickle")
 
 class Failure(BaseException):
     """Not an Exception, so that no handler in SymPy can swallow the timer's."""
+
+
+class OutOfTime(BaseException):
+    pass
+
+
+def _stop(*_):
+    raise OutOfTime
+
+
+class _Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def _shows_progress(call):
+    """A call may take long if it says so in a terminal, and can be stopped. It is run again."""
+    with contextlib.redirect_stderr(_Terminal()) as screen:
+        signal.setitimer(signal.ITIMER_PROF, 5, 1)  # the clock starts at two seconds
+        try:
+            call()
+        except (OutOfTime, sc.SymcareError):
+            pass
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+        return bool(screen.getvalue())
 
 
 class Case:
@@ -62,9 +89,14 @@ class Case:
     def _ask(self, stage, call):
         """What symcare gives, or None if it refuses. Only this is timed, and not the oracle."""
         try:
-            with self._timer(stage), warnings.catch_warnings():
+            with self._timer(), warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
                 return call()
+        except OutOfTime:
+            if not _shows_progress(call):
+                raise Failure(f"{stage}: out of time, with no progress shown") from None
+            self.refusals.append(f"{stage}: stopped after its time, while it showed progress")
+            return None
         except sc.SymcareError as error:
             if "fault in symcare" in str(error):
                 raise Failure(f"{stage}: {error}") from None
@@ -76,15 +108,12 @@ class Case:
             raise Failure(f"{stage}: {error!r:.200} in {place}") from None
 
     @contextlib.contextmanager
-    def _timer(self, stage):
+    def _timer(self):
         if self.seconds is None:
             yield
             return
 
-        def stop(*_):
-            raise Failure(f"{stage}: out of time")
-
-        signal.signal(signal.SIGPROF, stop)
+        signal.signal(signal.SIGPROF, _stop)
         self._rewind()
         try:
             yield

@@ -28,10 +28,12 @@ _PRECISION_LOCK = threading.RLock()
 
 
 def _upper_gamma(order: Any, x: Any) -> Any:
-    """FLINT's own is a hundred times slower for a small x."""
-    if abs(x) < 1 and order.real > 0:
-        return order.gamma() - x.gamma_lower(order)
-    return x.gamma_upper(order)
+    """Past x = 1 it rises with the order and falls with x, so two corners bound it. That is far
+    tighter than FLINT's own bound for a wide ball, and quicker."""
+    if not (x.real > 1 and x.imag.is_zero() and order.imag.is_zero()):
+        return x.gamma_upper(order)
+    low = x.real.upper().gamma_upper(order.real.lower())
+    return acb(low.union(x.real.lower().gamma_upper(order.real.upper())))
 
 
 FUNCTIONS: Mapping[Any, Callable[..., Any]] = {

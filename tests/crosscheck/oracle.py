@@ -244,7 +244,7 @@ def _power_law(first, second):
 
 def series(f, name, centre, degree):
     """By interpolation beside the centre, where f itself may jump or have a pole."""
-    growth = _deeper(f, degree + 5, degree + 2)
+    growth = _deeper(f, degree + 6, degree + 3)
 
     def at(point):
         step = tiny(growth) * inward(name, centre)
@@ -253,7 +253,7 @@ def series(f, name, centre, degree):
         if pole.q != 1:
             raise Undecided
         pole, x = int(pole), (finite(point[name]) - centre) / step
-        terms = degree + pole
+        terms = degree + pole + 1  # the last shows a fractional power just below the degree
 
         def interpolated(first):
             nodes = range(first, first + terms)
@@ -262,7 +262,7 @@ def series(f, name, centre, degree):
 
         # A fractional power or a logarithm makes the coefficients depend on the nodes.
         return sum(
-            widened(one, 64 * (other - one)) * x ** (j - pole)
+            widened(one * (j < terms - 1), 64 * (other - one)) * x ** (j - pole)
             for j, (one, other) in enumerate(zip(interpolated(1), interpolated(2), strict=True))
         )
 

@@ -99,6 +99,13 @@ def test_a_special_function_leaves_no_sign_to_a_guess():
     assert [at(growth, beta=x) for x in (0.5, 1, 2)] == [0, 1, math.inf]
 
 
+def test_a_leading_term_of_another_order_after_a_delay():
+    pulse = sc.invert((1 - exp(-s / 2)) / (s + lam)).approximate(lam)
+    assert pulse.lambdify()([0.25, 3], 0.01).tolist() == close([1, -0.005])
+    late = sc.invert(lam * exp(-s) / (s + lam)).approximate(lam)
+    assert late.expr == lam * sympy.Heaviside(t - 1, 1)
+
+
 def test_long_series():
     expansion = siewiorek.tmr_repair().reliability().series(mu, 0, 10)
     assert at(expansion, lam=1, mu=0.01, t=1) == close(0.3072722102493515)

@@ -21,7 +21,7 @@ from symcare._formula.expansion import (
 )
 from symcare._formula.exponentials import tidied
 from symcare._formula.node import Node
-from symcare._formula.signs import Signs, Undecided, by_cases, missing, piecewise, tidy
+from symcare._formula.signs import KINKS, Signs, Undecided, by_cases, missing, piecewise, tidy
 from symcare._symbols import t
 
 Leading = tuple[Expr, Node]
@@ -48,7 +48,31 @@ def leading(node: Node, small: frozenset[Symbol]) -> Leading:
                 return order, term
         return _by_expansion(part, small)
 
-    return node.fold(of_leaf, of_combination) if isinstance(node, Combination) else of_leaf(node)
+    found = node.fold(of_leaf, of_combination) if isinstance(node, Combination) else of_leaf(node)
+    has_kinks = isinstance(found[1], Combination) and found[1].has(*KINKS)
+    return (has_kinks and _by_regions(node, small)) or found
+
+
+@time_limit("the leading term")
+def _by_regions(node: Node, small: frozenset[Symbol]) -> Leading | None:
+    """Where the order is not the same on each side of a kink, as after a delay; else None."""
+
+    def on_one_side(expander: Expander, expansion: Expansion) -> tuple[Expr, Expr]:
+        order, term = _power_law(expander, expansion)
+        for kink in term.atoms(*KINKS):
+            expander.branch(kink, constant)  # raises Undecided, until this case settles it
+        return order, term
+
+    approach = Approach(node, _scaled(small))
+    try:
+        cases = by_cases(lambda signs: approach.answer(on_one_side, signs), Signs())
+    except Unsupported:
+        return None
+    orders = {order for _, (order, _) in cases} - {sympy.oo}
+    if len(orders) < 2:
+        return None
+    terms = [(assumed, tidy(term)) for assumed, (_, term) in cases]
+    return sympy.Min(*orders), leaf(piecewise(terms), node.symbols)
 
 
 def _is_sum_of_products(body: Expr) -> bool:

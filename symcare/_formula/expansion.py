@@ -97,7 +97,7 @@ class Expander:
         branches = {}
         for kink in fixed.atoms(*KINKS) if self.signs.positive else ():
             with contextlib.suppress(Undecided, Unsupported):
-                branches[kink] = self._branch(kink, constant)
+                branches[kink] = self.branch(kink, constant)
         return sympy.S(fixed.xreplace(branches))
 
     def _compound(
@@ -119,7 +119,7 @@ class Expander:
         if isinstance(node, sympy.sinh | sympy.cosh | sympy.tanh):
             return visit(node.rewrite(sympy.exp))
         if isinstance(node, KINKS):
-            return visit(self._branch(node, visit))
+            return visit(self.branch(node, visit))
         moving = {x for x in node.args if x.free_symbols & varying}
         if isinstance(node, sympy.Function) and len(moving) == 1:
             (argument,), x = moving, sympy.Dummy()
@@ -351,7 +351,7 @@ class Expander:
                 raise Unsupported
         return found
 
-    def _branch(self, node: Expr, visit: Callable[[Expr], Expansion]) -> Expr:
+    def branch(self, node: Expr, visit: Callable[[Expr], Expansion]) -> Expr:
         """What a function with a kink or a jump is, on this side of it."""
 
         def holds(condition: Any) -> bool:

@@ -22,9 +22,9 @@ from symcare._formula.signs import is_zero
 from symcare._numeric import Estimate, Point, Points, Singular, to_ball
 from symcare._numeric.balls import Ball, rational
 from symcare._numeric.estimate import unknown
-from symcare._numeric.ladder import evaluate, sign_of
+from symcare._numeric.ladder import TOLERANCE, evaluate, sign_of
 from symcare._numpy import np
-from symcare._progress import progress
+from symcare._progress import progress, working
 from symcare._symbols import t
 from symcare._typeset import Step
 from symcare.design._exact_roots import first_root
@@ -71,7 +71,8 @@ class Root(Node):
         if self.symbols:
             _ = self._exact
         else:
-            self._crossing(())
+            with working("searching for the time"):
+                self._crossing(())
 
     def _float_at(self, values: dict[Symbol, float]) -> float:
         return float(evaluate(self, {x: np.float64(values[x]) for x in self.symbols}, 1)[0])
@@ -99,14 +100,20 @@ class Root(Node):
                 ends[k] = substitute(self.gap, {t: time})
         return ends
 
+    @working("searching for the time")
     def estimate(self, points: Points) -> Estimate:
         if points.dtype is not np.float64 and points.size == 1:
             # A lone point comes here first. Doubles are quicker, and nearly always enough.
-            value, error = found = self.estimate(points.select(np.zeros(1, int), np.float64))
-            if error[0] <= 1e-14 * value[0]:
+            value, error = found = self._searched(points.select(np.zeros(1, int), np.float64))
+            if error[0] <= TOLERANCE * value[0]:
                 return found
+        return self._searched(points)
+
+    def _searched(self, points: Points) -> Estimate:
         if not self.rising:
-            each = (points.single(k) for k in progress(range(points.size), "crossings"))
+            each = (
+                points.single(k) for k in progress(range(points.size), "crossings", points.size > 1)
+            )
             scans = [self._crossing(tuple((x, float(p[x])) for x in self.symbols)) for p in each]
             return narrowed(self.gap, points, *np.array(scans, dtype=float).T)
         low, high = widened(self.gap, points, _ORDINARY)

@@ -18,6 +18,7 @@ from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError
 from symcare._formula import Formula, Node, Values, combine
+from symcare._formula.combination import directly
 from symcare._formula.context import Story, step
 from symcare._formula.node import replace
 from symcare._formula.signs import generic_point
@@ -163,7 +164,8 @@ class _Stated(Node):
         node: Node = getattr(self.model._at(values), self.measure)(*self.options)
         for symbol in self.slopes:
             node = node.diff(symbol)
-        return node
+        # With rates of 0 the form has no t, and the callable is then given none.
+        return node if t in self.symbols else directly(node, {t: sympy.S.Zero})
 
     def limit(self, symbol: Symbol, value: Expr) -> Node | None:
         if value != sympy.oo or symbol not in self._counts:

@@ -26,8 +26,14 @@ class UnexpandedPower(sympy.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, base: Expr, exponent: Expr) -> Expr | None:
-        if not exponent.is_Rational or base in (0, 1, -1) or base.as_base_exp()[0] is sympy.E:
+        if base in (0, 1, -1) or base.as_base_exp()[0] is sympy.E:
             return base**exponent
+        if not exponent.is_Rational:
+            # SymPy could split b^(10¹²·t) at any time, and work out the first factor.
+            is_steep = abs(exponent.as_coeff_Mul()[0]) > MAX_EXPONENT and base.is_number
+            return (
+                sympy.exp(exponent * sympy.log(base)) if is_steep and base > 0 else base**exponent
+            )
         number, rest = base.as_coeff_Mul()
         if not number.is_Rational:
             return base**exponent

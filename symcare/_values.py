@@ -118,6 +118,14 @@ def is_negative(expr: Expr) -> bool:
     return bool(expr.is_negative or (expr.count_ops() < 30 and expr.together().is_negative))
 
 
+def slope_of(expr: Expr, symbol: Symbol) -> Expr:
+    """`expr.diff(symbol)`. If it knows the symbol's sign, SymPy looks for the roots of each sum."""
+    if expr.count_ops() < 100 or expr.has(sympy.RootSum):
+        return expr.diff(symbol)
+    unsigned = sympy.Dummy(real=True)
+    return expr.xreplace({symbol: unsigned}).diff(unsigned).xreplace({unsigned: symbol})
+
+
 def nonnegative(value: Value, what: str, known: Mapping[str, Symbol] | None = None) -> Expr:
     """A rate, a time or the like: a constant that is not negative."""
     expr = constant(value, what, known)

@@ -7,7 +7,7 @@ import math
 import pytest
 import sympy
 from support import at, c, close, lam, life, mu, path, unit
-from sympy import Eq, Min, Piecewise, exp, oo
+from sympy import Eq, Min, Piecewise, exp, gamma, oo
 
 import symcare as sc
 from symcare import _deadline, s, t
@@ -18,6 +18,7 @@ SAFE = johnson.simplex_safety()
 C = sc.probabilities("C")
 TO_COME = SAFE.steady_probability("FU") - SAFE.unsafety()
 FORK = path((0, 1, lam), (0, 2, lam), (1, 3, lam))
+GAMMA = life(sympy.uppergamma(beta, lam * t) / gamma(beta))
 SIGNED = sympy.Symbol("g", real=True)
 
 
@@ -55,6 +56,12 @@ SIGNED = sympy.Symbol("g", real=True)
             ).approximate(lam),
             lam / (2 * mu),
         ),
+        (lambda: GAMMA.hazard().limit(t, oo), lam),
+        (lambda: GAMMA.unreliability().approximate(lam), (lam * t) ** beta / (beta * gamma(beta))),
+        (lambda: losq.ideal("S").unreliability().limit(t, oo), 1),
+        (lambda: sc.Formula(sympy.atan(lam * t)).series(t, oo, 2), sympy.pi / 2 - 1 / (lam * t)),
+        (lambda: sc.Formula(sympy.acos(1 - lam * mu)).approximate(lam), sympy.sqrt(2 * lam * mu)),
+        (lambda: sc.Formula(t * sympy.log(1 + exp(-10_000 * lam))).limit(t, oo), oo),
         (lambda: sc.Formula(t * sympy.log(t)).limit(t, 0), 0),
         (lambda: sc.Formula((1 + lam / t) ** t).limit(t, oo), exp(lam)),
         (lambda: life(sympy.erfc(sympy.log(t / eta)) / 2).reliability().limit(t, oo), 0),
@@ -106,6 +113,20 @@ def test_a_leading_term_of_another_order_after_a_delay():
     assert late.expr == lam * sympy.Heaviside(t - 1, 1)
 
 
+def test_a_root_that_hides_a_kink():
+    gap = sympy.sqrt((lam + mu) ** 2 - 4 * lam * mu) - lam + mu
+    growth = sc.Formula(gap * t).limit(t, oo)
+    assert [at(growth, lam=x, mu=2) for x in (1, 3)] == [math.inf, 0]
+
+
+def test_a_wrong_limit_from_sympy_is_not_passed_on(monkeypatch):
+    hazard = life(sympy.erfc(sympy.log(t)) / 2).hazard()
+    assert hazard.limit(t, oo).expr == 0
+    monkeypatch.setattr(sympy, "limit", lambda *_: sympy.S.One)
+    with pytest.raises(sc.SymcareError, match="no limit"):
+        hazard.limit(t, oo)
+
+
 def test_long_series():
     expansion = siewiorek.tmr_repair().reliability().series(mu, 0, 10)
     assert at(expansion, lam=1, mu=0.01, t=1) == close(0.3072722102493515)
@@ -139,6 +160,7 @@ def test_a_leading_term_with_a_symbolic_count():
     [
         (lambda: sc.Formula(lam**beta + lam).approximate(lam), "depends on whether beta"),
         (lambda: sc.Formula(sympy.sin(lam * t)).limit(t, oo), "no limit"),
+        (lambda: sc.Formula(sympy.sqrt(lam**2 - 2 * lam + 1)).series(lam, 1, 2), "no power series"),
         (lambda: sc.Formula(abs(lam - 1)).series(lam, 1, 2), "no power series"),
     ],
 )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy
+from scipy.special import digamma, polygamma
 from support import c, close, life, unit
 from sympy import Max, Min, Piecewise, Rational, cos, erfc, exp, gamma, log, sqrt, uppergamma
 
@@ -22,6 +23,10 @@ LOGNORMAL = erfc(log(t) / sqrt(2)) / 2
         (LOGNORMAL, math.exp(0.5), math.e * (math.e - 1)),
         (erfc((t - 100) / (3 * sqrt(2))) / 2, 100, 9),
         (uppergamma(Rational(7, 3), t / 5) / gamma(Rational(7, 3)), 35 / 3, 175 / 3),
+        ((1 - sympy.erf(log(t) / sqrt(2))) / 2, math.exp(0.5), math.e * (math.e - 1)),
+        (uppergamma(80, t) / gamma(80), 80, 80),
+        (1 - (1 - exp(-t)) ** 2.5, digamma(3.5) - digamma(1), polygamma(1, 1) - polygamma(1, 3.5)),
+        (exp(-t) * sympy.Heaviside(1 - t), 1 - 1 / math.e, 1 - 2 / math.e - math.e**-2),
         (Max(0, 1 - t / 7), 3.5, 49 / 12),
         (Min(1, Max(0, (5 - t) / 3)), 3.5, 0.75),
         (Piecewise((1, t < 3), (0.25, t < 7), (0, True)), 4, 3),
@@ -46,6 +51,29 @@ def test_a_low_plateau_makes_the_mean_infinite(decay):
     mean = life(f"p + (1 - p)*{decay}").mttf().lambdify()
     finite = 1 if decay == "exp(-t)" else math.sqrt(math.pi) / 2
     assert mean([1e-80, 1e-300, 0]).tolist() == close([math.inf, math.inf, finite])
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        blocks.series(life("a + (1 - a)*exp(-t^2)"), n=8),
+        blocks.k_of_n(990, life("a + (1 - a)*exp(-t)"), n=1000),
+        life("a/(1 + t) + (1 - a)*exp(-t)"),
+    ],
+)
+def test_a_plateau_or_a_heavy_tail_below_any_float(block):
+    assert block.mttf().lambdify()(1e-200) == block.variance().lambdify()(1e-200) == math.inf
+
+
+def test_a_slow_part_of_little_weight():
+    rare = blocks.series(unit(1e-30), blocks.Component("rare", reliability=1e-20))
+    mean = blocks.parallel(life("exp(-t^2)"), rare).mttf()
+    assert float(mean) == close(1e10 + math.sqrt(math.pi) / 2)
+
+
+def test_a_hazard_before_a_shift():
+    hazard = life("exp(-(max(t - 2, 0)/5)^0.8)").hazard().lambdify()
+    assert hazard([1, 7]).tolist() == close([0, 0.16])
 
 
 def test_a_mean_that_has_no_closed_form():

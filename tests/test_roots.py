@@ -74,6 +74,14 @@ def test_a_crossing_after_both_reliabilities_underflow(rate):
     assert time == close(math.log(3) / float(2 - sympy.Rational(str(rate))))
 
 
+def test_a_crossing_while_both_unreliabilities_underflow():
+    first, second = (
+        life(erfc((t - m) / (sd * sqrt(2))) / 2)
+        for m, sd in ((1000, 10), (1100, sympy.Rational(23, 2)))
+    )
+    assert float(design.crossover(first, second)) == close(1000 / 3)
+
+
 def test_a_crossing_of_a_weibull_life():
     time = design.crossover(life("exp(-t^2)"), johnson.simplex())
     assert time.lambdify()([1, 0.25]).tolist() == close([1, 0.25])

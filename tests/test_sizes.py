@@ -55,6 +55,10 @@ def test_many_poles():
     simple = sc.invert(1 / sympy.Mul(*(s + k for k in range(1, 61))))
     assert simple.lambdify()(1.0) == close(4.686805447691381e-93)
     assert sc.invert(1 / (s + lam) ** 200).lambdify()(100.0, 1.0) == close(9.433941205585235e-19)
+    waves = sc.invert(1 / sympy.Mul(*((s + 1) ** 2 + k**2 for k in range(1, 31))))
+    assert waves.lambdify()(2.0) == close(
+        math.exp(-2) * (2 * math.sin(1)) ** 59 * math.cos(1) / math.factorial(59)
+    )
     spaced = sc.invert(1 / sympy.Mul(*(s + k * lam for k in range(40)))).lambdify()
     assert spaced(1, [0, 2]).tolist() == close(
         [x**39 / math.factorial(39) for x in (1, -math.expm1(-2) / 2)]

@@ -67,6 +67,21 @@ def test_a_standby_block_with_repair_within_a_redundant_one():
     agree(blocks.parallel(pair, other), sc.Chain(moves, (2, 1), [(0, 0)]))
 
 
+def test_like_spares_are_lumped_whatever_their_names():
+    named = [blocks.Component(f"d{k}", lam, repair_rate=mu) for k in range(20)]
+    assert blocks.standby(named).mttf() == blocks.standby(UNIT, spares=19).mttf()
+
+
+def test_the_repair_of_a_block_with_many_ways_to_fail():
+    block = blocks.standby(UNIT, unit(alpha, mu), unit(beta, nu), dormancy=1, coverage=c)
+    numbers = blocks.standby(unit(1, 4), unit(2, 4), unit(3, 5), dormancy=1, coverage=0.5)
+    values = {"lambda_": 1, "alpha": 2, "beta": 3, "mu": 4, "nu": 5, "c": 0.5}
+    assert block.mttr().lambdify()(**values) == close(float(numbers.mttr()))
+    assert block.maintainability().lambdify()(0.1, **values) == close(
+        numbers.maintainability().lambdify()(0.1)
+    )
+
+
 def test_a_spare_of_several_parts_fails_as_a_whole():
     string = blocks.series(unit(lam), unit(alpha))
     whole = blocks.standby(unit(lam + alpha), spares=1, dormant_rate=nu)

@@ -76,6 +76,7 @@ RESULTS = {
     "a delay": lambda: sc.invert((1 - exp(-mu * s)) / (s * (s + lam))),
     "equal rates": lambda: blocks.standby(unit(lam), unit(mu)).reliability().subs(mu, lam),
     "a time": lambda: siewiorek.tmr_repair().reliability().subs({t: 2, lam: 0.1}),
+    "a block at a time": lambda: blocks.parallel(unit(0.3), n=2).failure_density().subs(t, 1.5),
     "a derivative": lambda: siewiorek.tmr_repair().reliability().diff(mu),
     "the slope of a mean": lambda: siewiorek.tmr_repair().mttf().diff(lam).subs(lam, 1),
     "a limit": lambda: siewiorek.dual().steady_availability().limit(mu, 1),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
 import sympy
@@ -109,16 +109,3 @@ def _taylor(node: Node, path: Path) -> Iterator[Expr]:
     while True:
         yield directly(node, {symbol: about}).expr * step**k / math.factorial(k)
         node, k = node.derivative(symbol), k + 1
-
-
-def sampled(symbols: Sequence[Symbol]) -> Iterator[dict[Symbol, Expr]]:
-    """Points that put the parameters in many orders, and on both sides of 0 and of 1."""
-    sizes = [sympy.Rational(*pair) for pair in ((1, 3), (7, 2), (5, 7), (13, 9), (1, 11), (17, 3))]
-    for turn in range(len(sizes)):
-        point = {}
-        for k, x in enumerate(symbols):
-            size = sizes[(turn + k * (1 + turn // 2)) % len(sizes)] + sympy.Rational(k, 101)
-            sign = -1 if x.is_nonpositive or (_is_signed(x) and turn % 3 == 2) else 1
-            size = size / (1 + size) if is_probability(x) else size
-            point[x] = sign * (sympy.ceiling(size) if x.is_integer else size)
-        yield point

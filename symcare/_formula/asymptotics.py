@@ -8,6 +8,7 @@ from sympy import Expr, Symbol
 
 from symcare._deadline import time_limit
 from symcare._errors import SymcareError, brief
+from symcare._formula import last_resort
 from symcare._formula.approach import Approach, Path
 from symcare._formula.combination import Combination, combine, fill, leaf, vanishes
 from symcare._formula.expansion import (
@@ -116,6 +117,9 @@ def _by_expansion(node: Node, small: frozenset[Symbol]) -> Leading:
     try:
         cases = by_cases(lambda signs: approach.answer(_power_law, signs), Signs())
     except Unsupported:
+        with contextlib.suppress(Unsupported):
+            order, term = last_resort.leading_term(node.expr, _scaled(small))
+            return order, leaf(term, node.symbols)
         raise SymcareError(
             f"{brief(node.expr)} was not found to behave as a power of the small parameters; "
             "choose others, or give the rest their values first"

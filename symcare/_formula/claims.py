@@ -105,6 +105,9 @@ def _check(field: Field, expr: Expr, claim: Claim, values: Values) -> None:
         found = claim.function(field, values)
         if found == expr:
             return True
+        is_constant = isinstance(found, Expr) and not (found.has(t) or expr.has(t))
+        if is_constant and not read(field, _in_motion(found - expr)):
+            return True
         gap = (found if isinstance(found, Signal) else read(field, found)) - read(field, expr)
         if all(rest == 1 for _, rest in gap.above):
             return not gap
@@ -131,6 +134,11 @@ def _check(field: Field, expr: Expr, claim: Claim, values: Values) -> None:
     raise Unproved
 
 
+def _in_motion(constant: Expr) -> Expr:
+    """With eᵃ as e^{at}, whose products a Signal knows. An identity in t holds at t = 1."""
+    return constant.xreplace({x: sympy.exp(x.exp * t) for x in constant.atoms(sympy.exp)})
+
+
 @dataclass(frozen=True)
 class Stated(Claim):
     """An expression that the user gave."""
@@ -138,7 +146,7 @@ class Stated(Claim):
     expr: Expr
 
     def function(self, field: Field, values: Values) -> Expr:
-        return _regular(substituted(self.expr, values))
+        return _at(field, self.expr, values)
 
 
 @dataclass(frozen=True)
@@ -163,13 +171,18 @@ class Arithmetic(Claim):
 
     def function(self, field: Field, values: Values) -> Expr:
         parts = {slot: operand.proved(field, values) for slot, operand in self.operands}
-        return _regular(substituted(self.body, {**values, **parts}))
+        return _at(field, self.body, {**values, **parts})
 
 
-def _regular(expr: Expr) -> Expr:
-    if expr.has(sympy.nan, sympy.zoo):
+def _at(field: Field, expr: Expr, values: Values) -> Expr:
+    """With `values`, where that divides by nothing that is zero, whether SymPy sees so or not."""
+    result = substituted(expr, values)
+    divisors = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.has(*values))
+    # Those within a RootSum are in its root too, and are checked when it is transformed.
+    moved = (substituted(x, values) for x in divisors if x.free_symbols <= expr.free_symbols)
+    if result.has(sympy.nan, sympy.zoo) or not all(x.has(oo) or read(field, x) for x in moved):
         raise OutOfReach("it takes a limit at a singular point")
-    return expr
+    return result
 
 
 @dataclass(frozen=True)
@@ -215,7 +228,7 @@ class AtTime(_Derived):
         time = substituted(self.time, values)
         if time == oo:
             raise OutOfReach("it is a limit at long times that no chain gives")
-        return _regular(substituted(self.parent.proved(field, values), {t: time}))
+        return _at(field, self.parent.proved(field, values), {t: time})
 
     def transform(self, field: Field, values: Values) -> Fraction:
         """By the initial and the final value theorem."""
@@ -243,7 +256,7 @@ class Derivative(_Derived):
         hint = self.parent.proved(field, moved)
         if any(total.poly.as_expr().has(x) for total in hint.atoms(sympy.RootSum)):
             raise OutOfReach("it is a derivative of roots that move")
-        return _regular(substituted(hint.diff(x, self.order), back))
+        return _at(field, hint.diff(x, self.order), back)
 
     def _moved(self, values: Values, new: Symbol) -> tuple[Values, Symbol, Values]:
         """The values that leave the symbol free, what it is then called, and the way back."""

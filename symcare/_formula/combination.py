@@ -24,6 +24,7 @@ from symcare._numeric.source import Program
 from symcare._numpy import np
 from symcare._powers import substituted
 from symcare._symbols import s, t
+from symcare._values import slope_of
 
 Result = TypeVar("Result")
 
@@ -284,7 +285,7 @@ def _differentiated(expr: Expr, symbol: Symbol) -> Expr:
             summand = sympy.Lambda(root, total.fun.expr.diff(root) * drift)
             weight = expr.xreplace({total: mark}).diff(mark).xreplace({mark: total})
             moved.append(weight * sympy.RootSum._new(total.poly, summand, True))
-    return sympy.Add(expr.diff(symbol), *moved)
+    return sympy.Add(slope_of(expr, symbol), *moved)
 
 
 def _spread(slope: Expr, has_parts: bool) -> Expr:
@@ -315,8 +316,10 @@ def _rebuilt(values: Values, node: Combination, parts: list[Node]) -> Node:
     if any(values[x].has(sympy.oo, -sympy.oo) for x in given):
         raise Singular
     body = replace(node.body, values)
-    for part, old in zip(parts, node.children, strict=True):
-        if (given or part is not old) and _may_be_infinite(part):
+    for (slot, part), old in zip(fill(parts).items(), node.children, strict=True):
+        is_dropped = not body.has(slot)
+        is_infinite = (is_dropped or part is not old) and _may_be_infinite(part)
+        if is_infinite and (is_dropped or not _may_be_infinite(old)):
             raise Singular
     for power in node.body.atoms(sympy.Pow):
         if power.base.has(*fill(parts)) and not (power.exp.is_Number and power.exp > 0):

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy
 from sympy import Expr, Symbol, oo
 
-from symcare._formula.signs import KINKS, Signs, Undecided, is_zero, tidy
+from symcare._formula import special
+from symcare._formula.signs import KINKS, Signs, Undecided, is_zero, tidy, with_plain_roots
 from symcare._powers import UnexpandedPower, substituted
 
 EPSILON = sympy.Dummy("epsilon", positive=True)
@@ -90,7 +91,7 @@ class Expander:
                     known[node] = constant(node)
             return known[node]
 
-        return visit(expr)
+        return visit(with_plain_roots(expr))
 
     def _without_kinks(self, fixed: Expr) -> Expr:
         """With the branch of each kink that this case decides."""
@@ -116,6 +117,9 @@ class Expander:
             return self._exp(visit(node.exp))
         if isinstance(node, sympy.log):
             return self._log(visit(node.args[0]))
+        if isinstance(node, sympy.tan | sympy.cot):
+            sin, cos = sympy.sin(node.args[0]), sympy.cos(node.args[0])
+            return visit(sin / cos if isinstance(node, sympy.tan) else cos / sin)
         if isinstance(node, sympy.sinh | sympy.cosh | sympy.tanh):
             return visit(node.rewrite(sympy.exp))
         if isinstance(node, KINKS):
@@ -124,7 +128,7 @@ class Expander:
         if isinstance(node, sympy.Function) and len(moving) == 1:
             (argument,), x = moving, sympy.Dummy()
             call = node.func(*(x if given == argument else given for given in node.args))
-            return self._analytic(call, x, visit(argument))
+            return self._of_function(call, x, visit(argument))
         if node.free_symbols & varying - {EPSILON, *self.path}:
             raise Unsupported
         return self._by_derivatives(substituted(node, self.path))
@@ -306,6 +310,8 @@ class Expander:
         # Poles with a negative radicand are complex. Only their real part sets the growth.
         surds = {x for c in large.values() for x in c.atoms(sympy.Pow) if x.exp == sympy.S.Half}
         imaginary = {x: _ZERO for x in surds if self.signs.of(x.base) < 0}
+        if any(c.has(sympy.I) for c in large.values()):
+            imaginary[sympy.I] = _ZERO
         rates = ((j, c.expand().xreplace(imaginary)) for j, c in large.items())
         scale = Part({k: sympy.exp(fixed.xreplace({LOG_EPSILON: 0}))}, oo)
         return self.multiply(
@@ -313,9 +319,15 @@ class Expander:
             self._composed(lambda j: 1 / sympy.factorial(j), small),
         )
 
-    def _analytic(self, call: Expr, x: Symbol, argument: Expansion) -> Expansion:
-        """Taylor's series of a function of x."""
+    def _of_function(self, call: Expr, x: Symbol, argument: Expansion) -> Expansion:
+        """Of a function of x: its Taylor series, or where it has none a series of its own."""
         large, fixed, small = self._by_size(argument)
+        if large:
+            known = special.at_infinity(call, x, self.sign(argument), self.depth)
+        else:
+            known = None if fixed else special.at_zero(call, x, self.depth)
+        if known is not None:
+            return self.expand(known, {x: argument, special.ERROR: {STEADY: Part({}, _ZERO)}})
         if large and isinstance(call, sympy.sin | sympy.cos):
             return {STEADY: Part({}, _ZERO)}
         if large or fixed.has(LOG_EPSILON):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,13 +18,15 @@ from symcare._algebra.ring import MAX_WORK
 from symcare._deadline import time_limit
 from symcare._errors import SymcareError, TooLargeError
 from symcare._formula.approach import Approach
-from symcare._formula.combination import Combination, combine
+from symcare._formula.combination import Combination, combine, vanishes
 from symcare._formula.expansion import EPSILON, Expander, Unsupported
 from symcare._formula.limits import limit
 from symcare._formula.node import Node, NotExponential, Values
 from symcare._formula.signs import Signs, by_cases
 from symcare._numeric import Array, Estimate, Point, Points, ball_of, estimate_of
 from symcare._numeric.balls import Ball
+from symcare._numeric.estimate import unknown
+from symcare._numeric.ladder import exact_point, sharpened
 from symcare._numeric.quadrature import Curve, integral, variance
 from symcare._numeric.source import Program
 from symcare._numpy import np
@@ -63,27 +66,35 @@ class Moment(Node):
     def closed_form(self) -> Expr:
         if self.slope and Moment(self.survival, self.k).expr == sympy.oo:
             raise _no_derivative()
+        if self._quick_form:
+            return self._quick_form[0]
+        if not self.slope and self._diverges:
+            return sympy.oo
         with contextlib.suppress(NotExponential):
             return self._exactly(MAX_WORK // 4)[0]
-        if not self.slope and self._diverges():
-            return sympy.oo
         expr = self._integrand.expr
-        terms = sympy.Add.make_args(expr.expand() if expr.count_ops() < 60 else expr)
+        powers = (x.exp for x in expr.atoms(sympy.Pow) if x.base.is_Add and x.exp.is_Integer)
+        is_short = expr.count_ops() < 60 and math.prod(map(abs, powers)) <= 100
+        terms = sympy.Add.make_args(expr.expand() if is_short else expr)
         known = {term: value for term in terms if (value := self._of_weibull(term)) is not None}
         # One integral, since terms such as 1 and −erf(t) converge only together.
         rest = sympy.Add(*(term for term in terms if term not in known))
         left = sympy.Integral(t**self.k * rest, (t, 0, sympy.oo)) if rest else 0
         return sympy.Add(left, *known.values())
 
-    def _diverges(self) -> bool:
-        """Whether tᵏ⁺¹·R(t) fails to fall to 0, as on a plateau or in a heavy tail."""
-        weighted = combine(lambda r: t ** (self.k + 1) * r, self.survival)
-        approach = Approach(weighted, {t: 1 / EPSILON})
-        with contextlib.suppress(SymcareError), time_limit("the tail of R"):
-            with contextlib.suppress(Unsupported):
+    @cached_property
+    def _diverges(self) -> bool | None:
+        """Whether tᵏ⁺¹·R(t) fails to fall to 0, for general values; None if it depends on them."""
+        with contextlib.suppress(SymcareError):
+            if not vanishes(self._plateau):
+                has_cases = self.symbols and self._plateau.expr.has(sympy.Piecewise)
+                return None if has_cases else True
+            weighted = combine(lambda r: t ** (self.k + 1) * r, self.survival)
+            approach = Approach(weighted, {t: 1 / EPSILON})
+            with contextlib.suppress(Unsupported), time_limit("the tail of R"):
                 cases = by_cases(functools.partial(approach.answer, Expander.limit), Signs())
-                return all(end != 0 for _, end in cases)
-            return bool(Signs().find(self._plateau.expr))
+                (diverges, *others) = {end != 0 for _, end in cases}
+                return None if others else diverges
         return False
 
     def _of_weibull(self, term: Expr) -> Expr | None:
@@ -142,14 +153,31 @@ class Moment(Node):
     def _plateau(self) -> Node:
         return limit(self.survival, t, sympy.oo)
 
+    def _is_infinite_at(self, fixed: dict[Symbol, Array]) -> bool:
+        """No quadrature can see a low enough plateau or heavy tail, so R's form decides."""
+        values = [fixed[x] for x in self.symbols]
+        if not np.isfinite(values).all():
+            return False
+        if self._diverges is False and not {0, 1} & {*map(float, values)}:
+            return False
+        whole = Moment(self.survival, self.k)
+        there = whole.fixed_at(exact_point({x: fixed[x] for x in whole.symbols}))
+        return isinstance(there, Moment) and bool(there._diverges)
+
     def _quadrature(self, fixed: dict[Symbol, Array], dtype: Any) -> Estimate:
+        if self._is_infinite_at(fixed):
+            return unknown() if self.slope else Estimate(np.inf, 0)
         nodes = dict.fromkeys([self.survival, self._integrand])
         return integral([_curve(node, fixed) for node in nodes], self.k, dtype)
 
     def variance(self, points: Points) -> Estimate | None:
         """Of the life whose mean this is, if that takes quadrature."""
 
+        second = Moment(self.survival, 1)
+
         def about_the_mean(fixed: dict[Symbol, Array], dtype: Any) -> Estimate:
+            if second._is_infinite_at(fixed):
+                return Estimate(np.inf, 0)
             return variance(_curve(self.survival, fixed), dtype)
 
         return None if self._quick_form else _at_each(points, about_the_mean)
@@ -174,7 +202,7 @@ class Moment(Node):
 
 
 def _curve(node: Node, fixed: dict[Symbol, Array]) -> Curve:
-    return lambda times, dtype: node.estimate(Points({**fixed, t: times}, len(times), dtype))
+    return lambda times, dtype: sharpened(node, Points({**fixed, t: times}, len(times), dtype))
 
 
 def _at_each(points: Points, of_one: Callable[[dict[Symbol, Array], Any], Estimate]) -> Estimate:

@@ -21,16 +21,18 @@ from symcare._formula.formula import Formula
 from symcare._formula.node import Node, NotExponential, Values, replace
 from symcare._formula.signs import KINKS
 from symcare._formula.steps import inversion_steps
-from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of
+from symcare._numeric import Estimate, Point, Points, Singular, ball_of, estimate_of, to_ball
 from symcare._numeric.balls import Ball
 from symcare._numeric.domain import Constraint
 from symcare._numeric.estimate import unknown
+from symcare._numeric.residues import Residues
 from symcare._numeric.source import Program
 from symcare._symbols import s, t
 from symcare._typeset import Step
 from symcare._values import Value, exact, is_negative
 
 MAX_DEGREE = 200
+_MANY_POLES = 24  # past this, numbers are quicker with no closed form
 
 
 def invert(transform: Value) -> Formula:
@@ -156,12 +158,26 @@ class Inverse(Node):
     @cached_property
     def _quick_form(self) -> Expr | None:
         """For numbers. If this takes long, they put their values in first."""
+        if self._has_many_poles:
+            return None
         try:
             return self._regular_part(BRIEF_WORK if self.symbols - {t} else MAX_WORK)
         except TooLargeError:
             if self.symbols == {t}:
                 raise
             return None
+
+    @cached_property
+    def _has_many_poles(self) -> bool:
+        """And no number but rational ones, so that `Residues` can take it."""
+        rings = [(Ring([rational]), rational) for _, _, rational in self.pieces]
+        poles = (ring.convert(x).denominator().powers for ring, x in rings)
+        many = any(sum(pole.degree for pole in found) > _MANY_POLES for found in poles)
+        return many and not any(ring.has_opaque for ring, _ in rings)
+
+    @cached_property
+    def _residues(self) -> list[tuple[Expr, Residues]]:
+        return [(delay, Residues(rational)) for delay, _, rational in self.pieces if rational]
 
     def subs(self, values: Values) -> Node:
         return inverse_node(replace(self.transform(), values))
@@ -182,6 +198,9 @@ class Inverse(Node):
                 value = ball_of(self._quick_form, point)
                 if acb(value).is_finite() or self.symbols == {t}:
                     return value
+        if self.symbols == {t} and self._has_many_poles:
+            spans = ((point[t] - ball_of(delay, {}), inverse) for delay, inverse in self._residues)
+            return sum((inverse(span) for span, inverse in spans if not to_ball(span) < 0), acb(0))
         if self.symbols == {t}:
             raise Singular
         return self.fixed_at(point).ball(point)  # poles that coincide here are then one pole

@@ -13,9 +13,10 @@ from sympy import Expr, Symbol, oo
 from symcare._algebra import Ring, ratio_expr
 from symcare._deadline import time_limit
 from symcare._errors import SymcareError, TooLargeError, brief
-from symcare._formula.approach import Approach, Path, paths_to, sampled
+from symcare._formula import last_resort
+from symcare._formula.approach import Approach, Path, paths_to
 from symcare._formula.combination import Combination, directly, leaf
-from symcare._formula.expansion import EPSILON, NOT_FINITE, Expander, Unsupported
+from symcare._formula.expansion import NOT_FINITE, Expander, Unsupported
 from symcare._formula.exponentials import tidied
 from symcare._formula.node import Node, NotExponential, Values
 from symcare._formula.signs import (
@@ -35,8 +36,6 @@ from symcare._numeric.source import Program
 from symcare._numpy import np
 from symcare._powers import substituted
 from symcare._symbols import is_probability, t
-
-SYMPY_GAVE_UP = (NotImplementedError, ValueError, TypeError, RecursionError, sympy.PoleError)
 
 _MAX_TIES = 3
 
@@ -165,7 +164,7 @@ class Limit(Node):
         if all(result is None for _, result in cases):
             raise NoLimit(
                 f"found no limit as {symbol.name} tends to {brief(value)}; there may be none, or "
-                "it may take the values of the other parameters to find it"
+                "it may depend on the other parameters, so give those their values first"
             )
         differences = {x for assumed, _ in cases for x in assumed}
         ties = sorted({max(x, tidy(-x), key=str) for x in differences}, key=str)
@@ -241,6 +240,8 @@ class _Side:
             found = self._by_continuity(self._node.expr, signs)
             if found is None:
                 found = self._by_sympy
+        if found and not all(x.exp.is_Number for x in found.atoms(sympy.Pow)):
+            found = sympy.powsimp(found, combine="exp")
         return found and (tidied(found) if found.has(t) else _rationalized(tidy(found)))
 
     def _by_continuity(self, expr: Expr, signs: Signs) -> Expr | None:
@@ -263,28 +264,15 @@ class _Side:
 
     @cached_property
     def _by_sympy(self) -> Expr | None:
-        """The last resort. SymPy settles an open sign by a guess, so numbers must bear it out."""
-        expr = substituted(self._node.expr, self._path)
-        if expr.has(sympy.RootSum):
-            raise TooLargeError(
-                "this limit hangs on the roots of a polynomial of degree 3 or more; evaluate the "
-                "callable at that point instead"
-            )
-        if expr.has(sympy.Integral):
+        if self._node.expr.has(sympy.RootSum, sympy.Integral):
             raise SymcareError(
-                "this limit is of a mean that has no closed form; give the value with .subs, or "
-                "evaluate the callable near it"
+                "this limit hangs on an integral, or on the roots of a polynomial of degree 3 or "
+                "more; evaluate the callable at that point or near it instead"
             )
-        parameters = sorted(expr.free_symbols - {EPSILON}, key=str)
-        found = _sympy_limit(expr)
-        for point in sampled(parameters) if found is not None and parameters else ():
-            there, claimed = _sympy_limit(expr.xreplace(point)), substituted(found, point)
-            if there is None or (there != claimed and not is_zero(there - claimed)):
-                raise SymcareError(
-                    f"the limit depends on the sizes of {', '.join(map(str, parameters))}; "
-                    "give them their values first, with .subs"
-                )
-        return found
+        try:
+            return last_resort.limit(self._node.expr, self._path)
+        except Unsupported:
+            return None
 
 
 def _rationalized(expr: Expr) -> Expr:
@@ -297,12 +285,3 @@ def _rationalized(expr: Expr) -> Expr:
     if not (norm := (below * conjugate).expand()):
         return expr
     return min(expr, tidy((above * conjugate).expand() / norm), key=sympy.count_ops)
-
-
-def _sympy_limit(expr: Expr) -> Expr | None:
-    try:
-        found = sympy.limit(expr, EPSILON, 0, "+")
-    except SYMPY_GAVE_UP:
-        return None
-    is_value = found in (oo, -oo) or not found.has(sympy.Limit, EPSILON, *NOT_FINITE)
-    return found if is_value else None

@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 from symcare._algebra import ExpPoly, Ring, ratio_expr, time_expr
 from symcare._errors import SymcareError
 from symcare._formula.exponentials import NotExponential, constants_in, exppoly_of
-from symcare._formula.signs import solved_for_zero, tidy
+from symcare._formula.signs import has_singular_term, solved_for_zero, tidy
 from symcare._numeric import Estimate, Point, Points, Singular
 from symcare._numeric.balls import Ball, rational
 from symcare._powers import substituted
@@ -164,7 +164,10 @@ class Node(ABC):
         result = program.formula(general)
         for condition in conditions:
             special = sympy.nan
-            values = solved_for_zero(condition) if len(conditions) <= _MAX_EXPORTED_CASES else None
+            # Equal rates come before rates of 0, where there are too many of both.
+            rivals = [x for x in conditions if condition.is_Symbol or not x.is_Symbol]
+            solvable = sum(solved_for_zero(x) is not None for x in rivals)
+            values = solved_for_zero(condition) if solvable <= _MAX_EXPORTED_CASES else None
             with contextlib.suppress(Singular, SymcareError):
                 special = self.subs(values).emit(program) if values else special
             if special is sympy.nan:
@@ -193,7 +196,7 @@ def replace(expr: Expr, values: Values) -> Expr:
     result = substituted(expr, values)
     if result.has(sympy.Sum, sympy.Product):
         result = result.replace(_is_short_series, lambda series: series.doit(deep=False))
-    if result.has(sympy.nan, sympy.zoo, sympy.AccumBounds):
+    if result.has(sympy.nan, sympy.zoo, sympy.AccumBounds) or has_singular_term(result):
         raise Singular
     if not result.has(sympy.Sum) and any(power.base == 0 for power in result.atoms(sympy.Pow)):
         raise Singular  # 0 to a power of unknown sign

@@ -8,21 +8,20 @@ from sympy import Expr, Symbol
 
 from symcare._deadline import time_limit
 from symcare._errors import SymcareError, brief
-from symcare._formula.approach import Approach, paths_to
+from symcare._formula import last_resort
+from symcare._formula.approach import Approach, Path, paths_to
 from symcare._formula.combination import Combination, leaf
 from symcare._formula.expansion import (
     EPSILON,
     LOG_EPSILON,
-    NOT_FINITE,
     Expander,
     Expansion,
     TooShallow,
     Unsupported,
 )
 from symcare._formula.exponentials import tidied
-from symcare._formula.limits import SYMPY_GAVE_UP
 from symcare._formula.node import Node
-from symcare._formula.signs import KINKS, Signs, by_cases, is_zero, piecewise, tidy
+from symcare._formula.signs import Signs, by_cases, is_zero, piecewise, tidy
 from symcare._symbols import t
 
 
@@ -32,15 +31,13 @@ def series(node: Node, symbol: Symbol, about: Expr, n: int, positive: Sequence[E
     if symbol.is_integer or about.has(symbol):
         raise _no_series(symbol, about)
     paths = paths_to(symbol, about)
-    # Only at a kink or a jump can the two sides differ.
-    paths = paths[:1] if node.is_smooth or not node.expr.has(*KINKS) else paths
+    is_solved = node.is_smooth and not isinstance(node, Combination)
+    paths = paths[:1] if is_solved else paths  # an expression can differ on the two sides
     sides = [(Approach(node, path), _distance(symbol, path[symbol])) for path in paths]
-
-    is_tidy = node.is_smooth and not isinstance(node, Combination)  # its terms are closed forms
 
     def terms(signs: Signs) -> Expr:
         first, *others = (
-            approach.answer(functools.partial(_terms, n, distance, is_tidy), signs, n)
+            approach.answer(functools.partial(_terms, n, distance, is_solved), signs, n)
             for approach, distance in sides
         )
         if not all(is_zero(first - other) for other in others):
@@ -50,7 +47,12 @@ def series(node: Node, symbol: Symbol, about: Expr, n: int, positive: Sequence[E
     try:
         expansion = piecewise(by_cases(terms, Signs(x for x in positive if not x.has(symbol))))
     except Unsupported:
-        expansion = _by_sympy(node.expr, symbol, about, n)
+        try:
+            expansion, *others = (_by_sympy(node, symbol, path, n) for path in paths)
+        except Unsupported:
+            raise _no_series(symbol, about) from None
+        if not all(is_zero(expansion - other) for other in others):
+            raise _no_series(symbol, about) from None
     return leaf(expansion)
 
 
@@ -76,17 +78,13 @@ def _terms(n: int, distance: Expr, is_tidy: bool, expander: Expander, expansion:
     return sympy.Add(*found)
 
 
-def _by_sympy(expr: Expr, symbol: Symbol, about: Expr, n: int) -> Expr:
-    """For a special function at a branch point. With no parameter, SymPy has no sign to guess."""
-    if expr.free_symbols != {symbol} or expr.has(sympy.RootSum, *KINKS):
-        raise _no_series(symbol, about)
-    try:
-        expansion = expr.series(symbol, about, n).removeO()
-    except SYMPY_GAVE_UP as error:
-        raise _no_series(symbol, about) from error
-    if expansion.has(sympy.Subs, *NOT_FINITE):
-        raise _no_series(symbol, about)
-    return expansion
+def _by_sympy(node: Node, symbol: Symbol, path: Path, n: int) -> Expr:
+    """For a special function at a branch point."""
+    if any(x.base.has(symbol) and x.exp.free_symbols for x in node.expr.atoms(sympy.Pow)):
+        raise Unsupported
+    return last_resort.series(node.expr, path, n).xreplace(
+        {EPSILON: _distance(symbol, path[symbol])}
+    )
 
 
 def _no_series(symbol: Symbol, about: Expr) -> SymcareError:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import sympy
@@ -20,6 +20,7 @@ from symcare._errors import SymcareError, TooLargeError, brief
 from symcare._formula.exponentials import tidied
 from symcare._numeric import Point, Singular, ball_of
 from symcare._numeric.balls import precision
+from symcare._powers import UnexpandedPower
 from symcare._symbols import is_probability, t
 from symcare._values import is_negative
 
@@ -69,19 +70,67 @@ def is_zero(expr: Expr) -> bool:
     return True
 
 
-def _is_zero_at(expr: Expr, point: Point) -> bool:
-    def is_clear(bits: int) -> bool | None:
-        with precision(bits), contextlib.suppress(Singular, SymcareError):
-            ball = acb(ball_of(expr, point))
-            return not ball.contains(0) if ball.is_finite() else None
-        return None
+def sampled(symbols: Sequence[Symbol]) -> Iterator[Point]:
+    """Points that put the parameters in many orders, and on both sides of 0 and of 1."""
+    sizes = [fmpq(*pair) for pair in ((1, 3), (7, 2), (5, 7), (13, 9), (1, 11), (17, 3))]
+    for turn in range(len(sizes) if symbols else 1):
+        point = {}
+        for k, x in enumerate(symbols):
+            size = sizes[(turn + k * (1 + turn // 2)) % len(sizes)] + fmpq(k, 101)
+            is_signed = x.is_real and not x.is_nonnegative
+            sign = -1 if x.is_nonpositive or (is_signed and turn % 3 == 2) else 1
+            size = size / (1 + size) if is_probability(x) else size
+            point[x] = sign * (fmpq(size.ceil() + 2) if x.is_integer else size)
+        yield point
 
-    if is_clear(300):
+
+def _ball(expr: Expr, point: Point, bits: int) -> Any:
+    with precision(bits), contextlib.suppress(Singular, SymcareError):
+        return acb(ball_of(expr, point))
+    return acb("nan")
+
+
+def _is_zero_at(expr: Expr, point: Point) -> bool:
+    if not _ball(expr, point, 300).contains(0):
         return False
     if tidy(expr) == 0 or tidied(expr) == 0:
         return True
-    # An analytic function that is 0 to a thousand digits at a generic point is 0 everywhere.
-    return not expr.has(*KINKS) and is_clear(4000) is False
+    # What is left is an identity among roots or special functions. What cancels to a thousand
+    # digits is zero, unless a part is that small. A root has branches, so other points must agree.
+    parts = (_ball(x, point, 64) for x in expr.atoms(sympy.exp, UnexpandedPower))
+    if expr.has(*KINKS) or any(abs(part) < 1e-300 for part in parts):
+        return False
+    others = sampled(sorted((x for x in expr.free_symbols if not x.is_integer), key=str))
+    deep = _ball(expr, point, 4000)
+    return (
+        deep.is_finite()
+        and deep.contains(0)
+        and all(_ball(expr, {**point, **other}, 300).contains(0) for other in others)
+    )
+
+
+def has_singular_term(expr: Expr) -> bool:
+    """Whether a Sum divides by zero at one of its indices, which SymPy does not see."""
+    if not expr.has(sympy.Sum, sympy.Product):
+        return False
+    try:
+        with precision(64):
+            return not acb(ball_of(expr, generic_point(expr.free_symbols))).is_finite()
+    except Singular:
+        return True
+    except SymcareError:
+        return False
+
+
+def with_plain_roots(expr: Expr) -> Expr:
+    """√(λ² − 2λμ + μ²) as |λ − μ|, so that the kink in it shows."""
+    roots = {}
+    for power in expr.atoms(sympy.Pow):
+        if power.exp.is_Rational and power.exp.q == 2 and power.base.is_Add:
+            root = sympy.sqrt(tidy(power.base))
+            if root.has(sympy.Abs):
+                roots[power] = root**power.exp.p
+    return expr.xreplace(roots)
 
 
 class Undecided(Exception):
@@ -103,8 +152,10 @@ class Signs:
     def of(self, expr: Expr) -> int:
         """1, −1 or 0. Raises Undecided."""
         if (sign := self.find(expr)) is None:
-            # A step comes first, since the rest may have a plain sign on each side of it.
-            steps = sorted((x.args[0] for x in expr.atoms(sympy.Heaviside)), key=str)
+            if expr.has(sympy.I):
+                raise SymcareError(f"{brief(expr)} is complex and has no sign; give a real formula")
+            # A kink comes first, since the rest may have a plain sign on each side of it.
+            steps = sorted((x.args[0] for x in expr.atoms(sympy.Heaviside, sympy.Abs)), key=str)
             raise Undecided([steps[0] if steps else expr, sympy.S.Zero])
         return sign
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -12,7 +13,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError, TooLargeError, brief
-from symcare._formula import Context, Formula, Node, Values
+from symcare._formula import Context, Formula, Node, Values, combine
 from symcare._formula.claims import AtTime, Claim, Claimed
 from symcare._formula.context import Story
 from symcare._markov import steps
@@ -42,6 +43,8 @@ from symcare._values import Value, nonnegative, symbols_in
 if TYPE_CHECKING:
     from symcare._markov.discrete import DiscreteChain
     from symcare._typeset.diagram import Diagram
+
+_SMALL = 8  # states
 
 
 class Chain(Rewarded):
@@ -279,20 +282,30 @@ class Chain(Rewarded):
         meaning = f"This is the probability of {'no' if safe else 'an'} unsafe failure so far."
         return self._chance("S" if safe else "F_u", node, meaning, claim)
 
-    def _repair(self) -> Chain:
-        """The chain that starts at the first failure, and 'fails' when the system works again."""
+    def _repair(self, measure: Callable[[Chain], Node]) -> Node:
+        """A measure of the chain that starts at the first failure, and 'fails' when it is over."""
         first = self._system(trapping=self._failures)
         entered = {j for _, j in first.edges} | self._start.keys()
-        entries = sorted(self._failures & entered)
-        shares = {entries[0]: ONE} if len(entries) == 1 else {}
-        if not shares:
-            shares = summed((i, Final(first.weighted({i: ONE})).expr) for i in entries)
+        shares = {i: Final(first.weighted({i: ONE})) for i in sorted(self._failures & entered)}
+        shares = {i: share for i, share in shares.items() if share.system.lumped.weights}
         if not shares:
             raise SymcareError("the chain never fails, so it has no repair; check failed=...")
-        whole = sympy.Add(*shares.values())
-        start = {self._states[i]: sympy.factor(share / whole) for i, share in shares.items()}
         working = [self._states[i] for i in self._working]
-        return Chain(self.transitions, start, working, states=self._states)
+
+        def starting(start: Mapping[int, Expr]) -> Node:
+            named = {self._states[i]: p for i, p in start.items()}
+            return measure(Chain(self.transitions, named, working, states=self._states))
+
+        if len(shares) == 1:
+            return starting(dict.fromkeys(shares, ONE))
+        if len(self._states) <= _SMALL or not self.parameters:
+            whole = sympy.Add(*(share.expr for share in shares.values()))
+            return starting({i: sympy.factor(share.expr / whole) for i, share in shares.items()})
+        # The closed forms of the shares could take long, and numbers must not wait for them.
+        n, parts = len(shares), [starting({i: ONE}) for i in shares]
+        return combine(
+            lambda *x: sum(map(operator.mul, x[:n], x[n:])) / sum(x[:n]), *shares.values(), *parts
+        )
 
     def _in_states(self, states: States, trapping: bool) -> tuple[System, str, Claim]:
         chosen = self._index.select(states, "the measure")

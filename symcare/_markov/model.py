@@ -306,9 +306,9 @@ class Model(ABC):
         1 - exp(-mu*t)
         """
         meaning = "The maintainability is the probability that a repair has ended."
-        repair = self._compact_chain()._repair()
+        node = self._compact_chain()._repair(lambda repair: repair._failure())
         claim = Expected(self, is_up, is_up, after_failure=True)
-        return self._chance("M", repair._failure(), meaning, claim)
+        return self._chance("M", node, meaning, claim)
 
     def mttr(self) -> Formula:
         """The mean time to repair after the first failure, ∫₀^∞ (1 − M(t)) dt.
@@ -318,7 +318,7 @@ class Model(ABC):
         1/mu
         """
         meaning = "The mean time to repair is the mean time spent down after the first failure."
-        node = self._compact_chain()._repair()._moment(0)
+        node = self._compact_chain()._repair(lambda repair: repair._moment(0))
         claim = Moments(Expected(self, is_down, is_up, after_failure=True))
         return self._formula("MTTR", node, meaning, trapping=False, claim=claim)
 

@@ -42,6 +42,7 @@ FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
     sympy.sin: acb.sin,
     sympy.cos: acb.cos,
     sympy.tan: acb.tan,
+    sympy.cot: acb.cot,
     sympy.sinh: acb.sinh,
     sympy.cosh: acb.cosh,
     sympy.tanh: acb.tanh,
@@ -123,6 +124,12 @@ class _Evaluation:
             parts = list(map(self.visit, node.args))
             if any(map(_is_infinite, parts)):
                 return _with_infinity(node, parts)
+        if (tail := as_tail(node)) is not None:
+            return self.visit(tail)
+        # Before a step the rest of its term does not count, and may have no value.
+        steps = (x for x in node.args if isinstance(x, sympy.Heaviside)) if node.is_Mul else ()
+        if any(to_ball(self.visit(step.args[0])) < 0 for step in steps):
+            return fmpq(0)
         if node.is_Add:
             return sum(map(self.visit, node.args), fmpq(0))
         if node.is_Mul:
@@ -212,6 +219,18 @@ class _Evaluation:
             if gap.contains(0) and not gap.is_zero():
                 return None
         return bool(_RELATIONS[condition.rel_op](gap, 0))
+
+
+def as_tail(node: Expr) -> Expr | None:
+    """c·(1 ± erf x) or c·(2 − erfc x) as a multiple of erfc, which keeps the digits of a tail."""
+    if not node.is_Add or len(node.args) != 2 or not node.args[0].is_Rational:
+        return None
+    c, (d, function) = node.args[0], node.args[1].as_coeff_Mul()
+    if isinstance(function, sympy.erf) and abs(c) == abs(d):
+        return c * sympy.erfc(-function.args[0] * d / c, evaluate=False)
+    if isinstance(function, sympy.erfc) and c == -2 * d:
+        return -d * sympy.erfc(-function.args[0], evaluate=False)
+    return None
 
 
 def _is_infinite(value: Ball) -> bool:

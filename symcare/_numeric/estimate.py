@@ -36,7 +36,8 @@ class Estimate:
     def bounds(self) -> tuple[Array, Array]:
         """The least and the most that the true value can be."""
         value, error = self._pair
-        low, high = value - error, value + error
+        with np.errstate(invalid="ignore", over="ignore"):
+            low, high = value - error, value + error
         return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 

@@ -10,7 +10,7 @@ import sympy
 from flint import acb, arb
 from sympy import Expr, Symbol
 
-from symcare._numeric.balls import FUNCTIONS, precision
+from symcare._numeric.balls import FUNCTIONS, as_tail, precision
 from symcare._numeric.estimate import (
     Array,
     Estimate,
@@ -49,27 +49,34 @@ class _Evaluation:
             return points.read(node)
         if node.is_Rational:
             return _number(node, points)
+        if (tail := as_tail(node)) is not None:
+            return self.visit(tail)
         if node.is_Add:
             return self._complement(node) or add([self.visit(term) for term in node.args], unit)
         if node.is_Mul:
             product = self.visit(node.args[0])
             for factor in node.args[1:]:
                 product = multiply(product, self.visit(factor), unit)
+            for step in (x for x in node.args if isinstance(x, sympy.Heaviside)):
+                zero = Estimate(points.dtype(0), points.dtype(0))
+                product = either(self.visit(step.args[0]).signs() < 0, zero, product)
             return product
         if node.is_Pow or isinstance(node, UnexpandedPower):
             plain = _power(self.visit(node.args[0]), self.visit(node.args[1]), unit)
             exponent = self._exponent(node)
             return plain if exponent is None else _tighter(plain, _exp(exponent, unit))
         if node.is_NumberSymbol:
-            value = points.dtype(str(node.evalf(40)))
-            return Estimate(value, unit * value)
+            number = points.dtype(str(node.evalf(40)))
+            return Estimate(number, unit * number)
         if node in (sympy.oo, -sympy.oo):
             return Estimate(points.dtype(float(node)), points.dtype(0))
         if isinstance(node, sympy.Min | sympy.Max):
             sign = 1 if isinstance(node, sympy.Max) else -1
             return functools.reduce(functools.partial(_extreme, sign), map(self.visit, node.args))
         if isinstance(node, sympy.Heaviside):
-            return self.visit(node.rewrite(sympy.Piecewise, deep=False))
+            signs = self.visit(node.args[0]).signs()
+            value: Array = np.where(abs(signs) == 1, (1 + signs) / 2, 0.5).astype(points.dtype)
+            return Estimate(value[()], np.where(abs(signs) == 1, 0, 0.5)[()])
         if isinstance(node, sympy.Piecewise):
             result = unknown()
             for value, condition in reversed(node.args):
@@ -203,10 +210,8 @@ def _by_balls(function: Any, arguments: list[Estimate], points: Points) -> Estim
         for k in progress(np.flatnonzero(np.isfinite(rows).all(axis=1)), function.__name__):
             pairs = zip(rows[k, ::2], rows[k, 1::2], strict=True)
             ball = FUNCTIONS[function](*(acb(arb(_exact(x), _exact(dx))) for x, dx in pairs))
-            if ball.is_finite() and ball.imag.contains(0):
-                values[k] = _rounded(ball.real.mid(), points.dtype)
-                errors[k] = _rounded(ball.real.rad(), points.dtype)
-    errors = with_underflow(values, errors + 2 * points.roundoff * abs(values))
+            if ball.imag.contains(0):
+                values[k], errors[k] = estimate_of_ball(ball.real, points.dtype)
     return Estimate(*(part.reshape(columns[0].shape)[()] for part in (values, errors)))
 
 
@@ -215,9 +220,19 @@ def _exact(number: Any) -> Any:
     return arb((above, 1 - below.bit_length()))
 
 
+def estimate_of_ball(ball: Any, dtype: Any) -> Estimate:
+    """A real ball in floating point."""
+    if not ball.is_finite():
+        return unknown()
+    value, radius = _rounded(ball.mid(), dtype), _rounded(ball.rad(), dtype)
+    return Estimate(value, with_underflow(value, radius + np.finfo(dtype).eps * abs(value)))
+
+
 def _rounded(number: Any, dtype: Any) -> Any:
     """An exact arb as a float."""
     mantissa, exponent = map(int, number.man_exp())
+    shift = max(0, mantissa.bit_length() - 128)
+    mantissa, exponent = mantissa >> shift, exponent + shift
     head = float(mantissa)
     beyond = 100_000  # past any float's range, and within that of the C integer that ldexp takes
     return np.ldexp(dtype(head) + float(mantissa - int(head)), max(-beyond, min(exponent, beyond)))

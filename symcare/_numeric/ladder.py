@@ -13,9 +13,10 @@ from typing import Any, Protocol
 from flint import acb, arb, fmpq
 from sympy import Rational, Symbol
 
-from symcare._errors import SymcareError
+from symcare._errors import SymcareError, TooLargeError
 from symcare._numeric.balls import Ball, Point, Singular, precision, to_ball
 from symcare._numeric.estimate import Array, Estimate, Points
+from symcare._numeric.floats import estimate_of_ball
 from symcare._numpy import np
 from symcare._progress import each_slow
 from symcare._symbols import is_probability, t
@@ -68,6 +69,27 @@ def evaluate(quantity: Quantity, doubles: Mapping[Symbol, Array], size: int) -> 
 
     result[pending] = each_slow(by_balls, pending.tolist(), "ball arithmetic")
     return result
+
+
+def sharpened(quantity: Quantity, points: Points) -> Estimate:
+    """Its estimate; in long doubles, with balls at each point where that has lost its digits.
+
+    Unlike `evaluate`, this takes a bound in the place of a value that is very small.
+    """
+    values, errors = (np.array(np.broadcast_to(x, points.size)) for x in quantity.estimate(points))
+    if points.dtype is np.float64:
+        return Estimate(values, errors)
+    values, errors = values.astype(points.dtype), errors.astype(points.dtype)
+    least = np.sqrt(np.finfo(points.dtype).tiny)
+    with contextlib.suppress(TooLargeError):
+        for bits in (256, 2600):
+            for k in np.flatnonzero(~(errors <= np.maximum(TOLERANCE / 16 * abs(values), least))):
+                with precision(bits), contextlib.suppress(Singular):
+                    ball = to_ball(quantity.ball(exact_point(points.single(k))))
+                    value, error = estimate_of_ball(ball, points.dtype)
+                    if not errors[k] < error and np.isfinite(error):
+                        values[k], errors[k] = value, error
+    return Estimate(values, errors)
 
 
 def ball_sign(quantity: Quantity, point: Point) -> float:

@@ -193,6 +193,7 @@ class _C(_Writer):
         "complex",
         "creal",
         "log1p",
+        "copysign",
         "unix",
         "linux",
         "symcare_transient",

@@ -17,7 +17,7 @@ from symcare._numpy import np
 from symcare._powers import substituted
 from symcare._progress import progress
 from symcare._symbols import t
-from symcare._values import is_negative, plainly_nonnegative
+from symcare._values import is_negative, plainly_nonnegative, slope_of
 
 _OCTAVES = 64  # the scan runs from 2⁻⁶⁴ to 2⁶⁴, which is past any unit of time
 _PER_OCTAVE = 4
@@ -47,7 +47,7 @@ class Lifetime(Constraint):
         if self.until == sympy.oo:
             return []
         last = substituted(self.expr, {t: self.until})
-        return [last, 1 - last]
+        return [] if last.has(sympy.nan, sympy.zoo) else [last, 1 - last]
 
     def without_time(self) -> Constraint | None:
         return self.at({t: sympy.oo})
@@ -91,7 +91,7 @@ class Lifetime(Constraint):
 
     @cached_property
     def _slope(self) -> Expr:
-        return self.expr.diff(t).replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
+        return slope_of(self.expr, t).replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
 
     def _scan(self, points: Points, ends: Array) -> None:
         grid = np.exp2(np.linspace(-_OCTAVES, _OCTAVES, 2 * _OCTAVES * _PER_OCTAVE + 1))

@@ -30,12 +30,17 @@ def integral(curves: Sequence[Curve], k: int, dtype: Any, jitter: float = 0) -> 
 
     No panel is halved below the `jitter` of its times.
     """
-    span = _span(curves[0], k, dtype)
-    if span is None:
-        return unknown()
-    first, last, size = span
-    if not all(_has_died_away(curve, k, last, size) for curve in curves):
-        return unknown()
+    first, last, size = -8, -8, dtype(0)
+    while True:
+        if (span := _span(curves[0], k, dtype, first, last, size)) is None:
+            return unknown()
+        first, last, size = span
+        # A slow part of little weight can hold most of the integral, long after the rest is gone.
+        revivals = [x for curve in curves if (x := _revival(curve, k, last, size)) is not None]
+        if not revivals:
+            break
+        if (last := max(revivals) + 1) >= _LAST_OCTAVE:
+            return unknown()
     edges = np.exp2(np.arange(first, last + _PANEL, _PANEL))
     lows, highs = edges[:-1], edges[1:]
     value, error = dtype(0), dtype(0)
@@ -77,15 +82,16 @@ def variance(life: Curve, dtype: Any) -> Estimate:
     return Estimate(2 * half, 2 * error + moved + (doubt + abs(mean - centre)) ** 2)
 
 
-def _span(life: Curve, k: int, dtype: Any) -> tuple[int, int, Any] | None:
-    """The octaves between which the integral lies, and a lower bound on it."""
+def _span(
+    life: Curve, k: int, dtype: Any, first: int, last: int, size: Any
+) -> tuple[int, int, Any] | None:
+    """The octaves between which the integral lies, and a lower bound on it, from those so far."""
 
     def scan(octaves: Array) -> tuple[Array, Array]:
         weights = np.exp2((k + 1) * octaves.astype(dtype)) / (k + 1)
         low, high = life(np.exp2(octaves.astype(float)), dtype).bounds()
         return np.maximum(low, 0) * weights, high * weights
 
-    size, first, last = dtype(0), -8, -8
     while True:
         # In short strides at first, since a long time can be dear to reach.
         octaves = np.arange(last, min(last + max(8, last // 2), _LAST_OCTAVE) + 1)
@@ -104,21 +110,22 @@ def _span(life: Curve, k: int, dtype: Any) -> tuple[int, int, Any] | None:
     return first, last, size
 
 
-def _has_died_away(curve: Curve, k: int, octave: int, size: Any) -> bool:
-    """Whether the rest of the integral is negligible: no low plateau, and no slow part, is left.
+def _revival(curve: Curve, k: int, octave: int, size: Any) -> int | None:
+    """The first octave from this one on that is not negligible; None if there is none.
 
     From T to T′ it is at most R(T)·T′ᵏ⁺¹, so each value clears a stretch that lies ahead of it.
     """
     wide = np.longdouble
-    horizon = min(2 * _LAST_OCTAVE, 0.8 * np.finfo(wide).maxexp / (k + 1))
+    horizon = min(2 * _LAST_OCTAVE, 0.8 * np.finfo(wide).maxexp) / (k + 1)
     budget, stride, before = np.log2(wide(size)) + np.log2(_NEGLIGIBLE) + 8, 4, -np.inf
     while True:
         bounds = curve(np.exp2(np.array([float(octave)])), wide).bounds()
         cleared = (budget - np.log2(np.abs(bounds).max())) / (k + 1)
         if cleared > horizon:
-            return True
+            return None
         if not cleared >= octave + 1 or octave == _LAST_OCTAVE:
-            return bool(cleared >= octave + 1 and cleared > before + 1)  # a power law still falls
+            still_falls = cleared >= octave + 1 and cleared > before + 1  # as a power law does
+            return None if still_falls else octave
         octave, stride = int(min(cleared, octave + stride, _LAST_OCTAVE)), 2 * min(stride, 512)
         before = cleared
 

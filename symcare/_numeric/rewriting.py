@@ -10,6 +10,7 @@ from sympy.core.function import Application
 from symcare._numeric.floats import is_compounded
 from symcare._values import plainly_nonnegative
 
+_HIGH_POWER = 20
 _OF_COMPLEX = (sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.log)
 
 
@@ -48,6 +49,20 @@ class Power(_Call):
     python, c = "numpy.float_power({}, {})", "pow({}, {})"
 
 
+class Exponential(_Call):
+    """SymPy's own would take a constant out of the exponent."""
+
+    python, c = "numpy.exp({})", "exp({})"
+
+
+class LogOfSize(_Call):
+    python, c = "numpy.log(numpy.abs({}))", "log(fabs({}))"
+
+
+class Sign(_Call):
+    python, c = "numpy.copysign(1, {})", "copysign(1, {})"
+
+
 class LogOnePlus(_Call):
     python, c = "numpy.log1p({})", "log1p({})"
 
@@ -55,6 +70,7 @@ class LogOnePlus(_Call):
 def guarded(expr: Expr) -> Expr:
     """The same function, written so that floats neither overflow in it nor lose what is small."""
     expr = expr.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)  # as the callable does
+    expr = expr.replace(_can_overflow, _as_one_exponential)
     expr = expr.replace(_is_one_minus_exp, lambda gap: -expm1((1 - gap).exp))
     expr = expr.replace(_is_one_minus_compounded, lambda gap: _by_logarithm(1 - gap, True))
     expr = expr.replace(is_compounded, lambda power: _by_logarithm(power, False))
@@ -77,6 +93,37 @@ def _by_logarithm(power: Expr, complement: bool) -> Expr:
     return sympy.Piecewise((near, abs(base - 1) < 0.5), (far, True))
 
 
+def _is_high_power(factor: Expr) -> bool:
+    if not (factor.is_Pow and factor.exp.is_Integer and abs(factor.exp) > _HIGH_POWER):
+        return False
+    if is_compounded(factor) and factor.base.is_Add:
+        return False
+    return all(x.exp.is_Integer for x in factor.base.atoms(sympy.Pow))  # so that it is real
+
+
+def _can_overflow(expr: Expr) -> bool:
+    return bool(expr.is_Mul and expr.has(sympy.exp) and any(map(_is_high_power, expr.args)))
+
+
+def _as_one_exponential(product: Expr) -> Expr:
+    """As in t¹⁹⁹·e^{−λt}/199!, whose factors overflow where the product does not."""
+    logarithms, others = [], []
+    for factor in product.args:
+        if factor.is_Rational:
+            logarithms.append(sympy.log(abs(factor)).evalf(20))
+            others.append(sympy.sign(factor))
+        elif isinstance(factor, sympy.exp):
+            logarithms.append(factor.exp)
+        elif _is_high_power(factor):
+            logarithms.append(factor.exp * LogOfSize(factor.base))
+            others += [Sign(factor.base)] * int(
+                factor.exp % 2 and not is_never_negative(factor.base)
+            )
+        else:
+            others.append(factor)
+    return sympy.Mul(*others, Exponential(sympy.Add(*logarithms)))
+
+
 def _is_step(factor: Expr) -> bool:
     return isinstance(factor, sympy.Heaviside)
 
@@ -89,7 +136,9 @@ def _switched(product: Expr) -> Expr:
 
 def through_complex(expr: Expr) -> Expr:
     """In complex numbers, if a pole has a square root whose argument may be negative."""
-    functions = [x for x in expr.atoms(sympy.Function) if isinstance(x, (*_OF_COMPLEX, Power))]
+    functions = [
+        x for x in expr.atoms(sympy.Function) if isinstance(x, (*_OF_COMPLEX, Power, Exponential))
+    ]
     roots = {
         x: Complex(x.base) ** x.exp
         for x in expr.atoms(sympy.Pow)
@@ -97,7 +146,7 @@ def through_complex(expr: Expr) -> Expr:
         if any(function.has(sympy.sqrt(x.base)) for function in functions)
     }
     roots |= {x: sympy.sqrt(Complex(-1)) for x in expr.atoms(type(sympy.I))}
-    kinds = (*_OF_COMPLEX, Power, sympy.Piecewise, expm1)
+    kinds = (*_OF_COMPLEX, Power, Exponential, sympy.Piecewise, expm1)
     is_blocked = any(x.has(*roots) for x in expr.atoms(Application) if not isinstance(x, kinds))
     if not roots or is_blocked:
         return expr
@@ -112,6 +161,6 @@ def _is_one_minus_exp(expr: Expr) -> bool:
 
 def is_never_negative(term: Expr) -> bool:
     """Whether its form shows that it is never negative."""
-    stand_ins = {x: sympy.Dummy(positive=True) for x in term.atoms(sympy.exp)}
+    stand_ins = {x: sympy.Dummy(positive=True) for x in term.atoms(sympy.exp, Exponential)}
     stand_ins |= {x: -sympy.Dummy(positive=True) for x in term.atoms(expm1)}
     return plainly_nonnegative(term.xreplace(stand_ins))

@@ -141,6 +141,9 @@ def multiply(values: Sequence[Scalar], operators: str = "") -> Scalar:
 
 def power(base: Scalar, exponent: Scalar) -> Scalar:
     if isinstance(exponent, Expr):
+        is_chance = is_symbolic(base) or 0 < base < 1
+        if is_chance and is_symbolic(exponent) and abs(exponent.as_coeff_Mul()[0]) > MAX_DEGREE:
+            return checked(UnexpandedPower(to_sympy(base), exponent))
         _check_exponent(exponent, MAX_DEGREE)
         if not is_symbolic(base) and base < 0:
             raise SymcareError("this power of a negative number is not real; check the base")

@@ -71,7 +71,11 @@ class Signal:
             if any(x.variables() & field.timed for x in (pole, *amplitudes)):
                 raise OutOfReach("it is no sum of terms c·t^k·exp(p·t)")
             shifted = field.s - pole
-            power = field.one / shifted if rest == 1 else _over_roots(field, rest, shifted)
+            if rest == 1:  # Σ cₖ·k!/(s − p)ᵏ⁺¹, by Horner's rule
+                terms = [c * field.number(math.factorial(k)) for k, c in enumerate(amplitudes)]
+                parts.append(_horner(terms[::-1], shifted) / shifted ** len(terms))
+                continue
+            power = _over_roots(field, rest, shifted)
             for k, amplitude in enumerate(amplitudes):
                 power = -power.derivative(s) if k else power  # each power of t is one more −d/ds
                 parts.append(amplitude * power)
@@ -156,7 +160,7 @@ def _over_roots(field: Field, total: Expr, at: Fraction) -> Fraction:
         quotient, remainder = _divided(a, b)
         a, b, times_a, times_b = b, remainder, times_b, times_a - quotient * times_b
     _, above = _divided(g * denominator * modulus.derivative(s) * times_b / b, modulus)
-    return _horner(above, at) / _horner(modulus, at)
+    return _horner(above.coefficients(s), at) / _horner(modulus.coefficients(s), at)
 
 
 def _divided(dividend: Fraction, divisor: Fraction) -> tuple[Fraction, Fraction]:
@@ -169,7 +173,6 @@ def _divided(dividend: Fraction, divisor: Fraction) -> tuple[Fraction, Fraction]
     return quotient, dividend
 
 
-def _horner(polynomial: Fraction, at: Fraction) -> Fraction:
-    return functools.reduce(
-        lambda x, c: x * at + c, polynomial.coefficients(s)[::-1], at.field.zero
-    )
+def _horner(coefficients: list[Fraction], at: Fraction) -> Fraction:
+    """From the constant up."""
+    return functools.reduce(lambda x, c: x * at + c, reversed(coefficients), at.field.zero)

@@ -239,4 +239,10 @@ class _AtRoot(Node):
         time = self.root.ball(point)
         if time == math.inf:
             raise SymcareError("an infinite time has no derivative; check the model")
-        return time if time == 0 else self.function.ball({**point, t: time})
+        slope = time if time == 0 else self.function.ball({**point, t: time})
+        if not (self.root.gap.is_smooth or acb(slope).is_finite()) and acb(time).is_finite():
+            raise SymcareError(
+                "R has a jump or a kink at this time, so the time has no derivative by the "
+                "implicit function theorem; take a difference of two times"
+            )
+        return slope

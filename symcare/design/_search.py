@@ -7,6 +7,7 @@ bracket stays wide, and says so.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -86,6 +87,7 @@ class Scan:
         self._times = np.exp2(np.linspace(-_OCTAVES, _OCTAVES, 2 * _OCTAVES * _PER_OCTAVE + 1))
         self._signs: dict[float, float] = {}
         """The sure ones, by time."""
+        self._is_open = False
 
     def first_crossing(self) -> Crossing:
         sure = self._in_doubles()
@@ -98,6 +100,11 @@ class Scan:
             self._look_between(len(self._times) // 2 - 1, len(self._times))
         if crossing := self._crossing():
             return crossing
+        if self._is_open:
+            raise SymcareError(
+                "the two designs never cross where they can be told apart, but at some times they "
+                "agree to 600 digits; compare their reliabilities at the times that matter"
+            )
         raise never_cross()
 
     def _crossing(self) -> Crossing | None:
@@ -157,6 +164,7 @@ class Scan:
                 if time not in self._signs:
                     sign = ball_sign(self._gap, exact_point({**self._values, t: time}))
                     self._signs.update({time: sign} if abs(sign) == 1 else {})
+                    self._is_open |= math.isnan(sign)
             except TooLargeError:
                 if is_last:
                     raise TooLargeError(

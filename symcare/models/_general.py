@@ -6,6 +6,7 @@ has a value, come from the model that is built for that count.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,18 +14,18 @@ from functools import cached_property
 from typing import Any
 
 import sympy
-from flint import acb
 from sympy import Expr, Symbol
 
 from symcare._errors import SymcareError
 from symcare._formula import Formula, Node, Values, combine
 from symcare._formula.combination import directly
 from symcare._formula.context import Story, step
+from symcare._formula.limits import Limit
 from symcare._formula.node import replace
-from symcare._formula.signs import generic_point
+from symcare._formula.signs import has_singular_term
 from symcare._markov import Chain, Model
-from symcare._numeric import Constraint, Estimate, Point, Points, Singular, ball_of, to_ball
-from symcare._numeric.balls import Ball, precision
+from symcare._numeric import Constraint, Estimate, Point, Points, Singular, to_ball
+from symcare._numeric.balls import Ball
 from symcare._numeric.estimate import like_columns
 from symcare._numpy import np
 from symcare._proof import OutOfReach, Process
@@ -60,7 +61,7 @@ class General(Model):
 
     def _form(self, key: str) -> Expr:
         form = self.forms.get(key)
-        if form is None or _is_singular(form):
+        if form is None or form.has(sympy.nan, sympy.zoo) or has_singular_term(form):
             raise self._unknown(f"{key} of {self.name} with these rates")
         return form
 
@@ -100,17 +101,6 @@ class General(Model):
 
     def __repr__(self) -> str:
         return f"<{self.name} with {', '.join(f'{k} = {v}' for k, v in self.counts.items())}>"
-
-
-def _is_singular(form: Expr) -> bool:
-    """Whether these rates make a term of a sum 0/0, for a form that is meant for general ones."""
-    try:
-        with precision(64):
-            return not acb(ball_of(form, generic_point(form.free_symbols))).is_finite()
-    except Singular:
-        return True
-    except SymcareError:
-        return bool(form.has(sympy.nan, sympy.zoo))
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +158,11 @@ class _Stated(Node):
         return node if t in self.symbols else directly(node, {t: sympy.S.Zero})
 
     def limit(self, symbol: Symbol, value: Expr) -> Node | None:
+        if (symbol, value) == (t, sympy.oo) and not self.slopes:
+            with contextlib.suppress(SymcareError):
+                self.model._form("MTTF")  # where the mean is finite, every system fails in the end
+                end = sympy.Integer(self.measure == "_failure")
+                return Limit(self, t, value, (), end, (), frozenset())
         if value != sympy.oo or symbol not in self._counts:
             return None
         count, survival = self.model.many or (None, None)

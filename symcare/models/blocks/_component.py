@@ -13,13 +13,14 @@ from symcare._errors import SymcareError
 from symcare._formula import Node, Values, leaf
 from symcare._formula.claims import Claim, Stated
 from symcare._formula.context import Story, step
+from symcare._formula.exponentials import tidied
 from symcare._formula.limits import limit
 from symcare._markov import Chain
 from symcare._numeric import Constraint
 from symcare._numeric.lifetime import Lifetime
 from symcare._proof import OutOfReach, Process
 from symcare._symbols import t
-from symcare._values import Value, is_negative
+from symcare._values import Value, is_negative, slope_of
 from symcare.models._arguments import Arguments
 from symcare.models.blocks._block import Block
 
@@ -58,7 +59,8 @@ class Component(Block):
         self.given_reliability: Any = None
         if reliability is not None:
             self.given_reliability = given.reliability(reliability, f"the reliability {of}")
-            if is_negative(-self.given_reliability.diff(t)):
+            slope = slope_of(self.given_reliability, t)
+            if slope.count_ops() < 30 and is_negative(-slope):
                 raise SymcareError(f"the reliability {of} grows with time; give one that falls")
         self.parameters  # noqa: B018  (refuses symbols that clash)
 
@@ -83,13 +85,13 @@ class Component(Block):
         except SymcareError:
             return Lifetime(reliability, what, None, None)
         weights, later = [], sympy.Dummy(positive=True)
-        density = -reliability.diff(t).xreplace({t: later})
+        density = tidied(-slope_of(reliability, t)).xreplace({t: later})
         for term in sympy.Add.make_args(sympy.expand_mul(density, deep=False)):
             weight, shape = term.as_independent(later, as_Add=False)
             if not shape.is_nonnegative or reliability.has(sympy.Piecewise, sympy.floor):
                 return Lifetime(reliability, what, final, None)
             weights.append(weight)
-        margins = (*weights, 1 - first, final)
+        margins = tuple(x for x in (*weights, 1 - first, final) if not x.is_nonnegative)
         is_hopeless = any(map(is_negative, margins))
         return Lifetime(reliability, what, final, None if is_hopeless else margins)
 
@@ -112,7 +114,7 @@ class Component(Block):
 
     def _density(self) -> Node:
         self._check_timed()
-        return self._of_time(-self._survival().expr.diff(t))
+        return self._of_time(-slope_of(self._survival().expr, t))
 
     def _moment(self, k: int) -> Node:
         return super()._moment(k) if self.rate is None else self.chain()._moment(k)

@@ -94,15 +94,20 @@ class ByStructure(Claim):
             return known[_key(part)]
 
         def works(block: Any, fixed: Mapping[Hashable, Signal]) -> Signal:
-            counts = [one]  # the chance that exactly so many work, up to the number needed
+            # Count the parts that work or those that have failed, whichever takes fewer.
+            fatal = len(block.parts) - block.need + 1
+            counts_failures = fatal < block.need
+            counts = [one]  # the chance of exactly so many, short of the number that decides
             for part in block.parts:
                 if _is_open(part) and not block.copies and not is_repaired:
                     p = works(part, fixed)
                 else:
                     p = fixed[_key(part)] if _key(part) in fixed else chance(part)
+                p = one - p if counts_failures else p
                 pairs = zip([*counts, zero], [zero, *counts], strict=True)
-                counts = [same * (one - p) + fewer * p for same, fewer in pairs][: block.need]
-            return one - sum(counts, zero)
+                counts = [same * (one - p) + fewer * p for same, fewer in pairs]
+                del counts[min(fatal, block.need) :]
+            return sum(counts, zero) if counts_failures else one - sum(counts, zero)
 
         total, parts = zero, {_key(part): part for part in _leaves(gate)}
         for outcome in itertools.product((one, zero), repeat=len(shared)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 from sympy import Expr
 
-from symcare._errors import SymcareError
+from symcare._errors import SymcareError, TooLargeError
 from symcare._formula import Node, Values
 from symcare._formula.context import Story
 from symcare._markov import Chain, Model
@@ -20,6 +20,7 @@ from symcare.models._arguments import Arguments
 from symcare.models.blocks._block import Block, checked_parts, depth_over, shape_of
 from symcare.models.blocks._definition import of_standby
 from symcare.models.blocks._gates import merged_members
+from symcare.models.blocks._product import likeness
 from symcare.models.blocks._spares import Spares, is_repaired
 
 if TYPE_CHECKING:
@@ -98,14 +99,29 @@ class Standby(Block):
         yield Constraint(1 / (self.dormancy or sympy.S.One), "1/dormancy")
 
     def chain(self) -> Chain:
+        """With the named parts told apart, while that fits."""
+        try:
+            return self._as_own(self._built(self._chains))
+        except TooLargeError:
+            return self._compact_chain()
+
+    @cached_property
+    def _chains(self) -> list[Chain]:
+        kinds = self.parts if self.spares is None else self.parts[:1]
+        return [part._compact_chain().lumped() for part in kinds]
+
+    def _built(self, chains: list[Chain]) -> Chain:
+        options = self.dormant_rate, self.dormancy, self.coverage
+        return Spares(chains, len(self.parts) // len(chains), *options).chain(self.name)
+
+    def _compact_chain(self) -> Chain:
         return self._as_own(self._chain)
 
     @cached_property
     def _chain(self) -> Chain:
-        kinds = self.parts if self.spares is None else self.parts[:1]
-        chains = [part._compact_chain().lumped() for part in kinds]
-        options = self.dormant_rate, self.dormancy, self.coverage
-        return Spares(chains, len(self.parts) // len(kinds), *options).chain(self.name)
+        """Parts that are all alike are copies, whatever their names."""
+        are_alike = len(set(map(likeness, self._chains))) == 1
+        return self._built(self._chains[: 1 if are_alike else None])
 
     @cached_property
     def _is_repaired(self) -> bool:

@@ -15,6 +15,7 @@ from sympy import Expr, Symbol
 from symcare._errors import TooLargeError
 from symcare._formula import Node, Values, combine, leaf
 from symcare._formula.asymptotics import leading
+from symcare._formula.limits import limit
 from symcare._numeric import Estimate, Point, Points
 from symcare._numeric.balls import Ball
 from symcare._numeric.source import Program
@@ -61,6 +62,9 @@ class Vote(Node):
 
     def at(self, time: Expr) -> Node:
         return self._with(*(x.at(time) if t in x.symbols else x for x in (self.up, self.down)))
+
+    def limit(self, symbol: Symbol, value: Expr) -> Node:
+        return self._with(*(limit(x, symbol, value) for x in (self.up, self.down)))
 
     def _sum(self, counts: Iterable[int], p: Expr, q: Expr) -> Expr:
         n = self.n

@@ -37,6 +37,7 @@ SIGNED = sympy.Symbol("g", real=True)
         (lambda: sc.invert(1 / (s**2 + lam * s + mu)).limit(t, oo), 0),
         (lambda: TO_COME.limit(lam, 0), 1 - C),
         (lambda: TO_COME.series(lam, 0, 2), 1 - C + lam * t * (C - 1)),
+        (lambda: path((0, 1, lam + mu)).steady_availability().limit(mu, 0).subs(lam, 0), 0),
         (lambda: TO_COME.subs(lam, 0), 0),
         (lambda: path((0, 1, lam * (1 - c))).mttf().limit(lam, 0).subs(c, 0.5), oo),
         (lambda: johnson.tmr().reliability().diff(lam).approximate([lam]), -6 * lam * t**2),
@@ -161,6 +162,10 @@ def test_a_leading_term_with_a_symbolic_count():
         (lambda: sc.Formula(lam**beta + lam).approximate(lam), "depends on whether beta"),
         (lambda: sc.Formula(sympy.sin(lam * t)).limit(t, oo), "no limit"),
         (lambda: sc.Formula(sympy.sqrt(lam**2 - 2 * lam + 1)).series(lam, 1, 2), "no power series"),
+        (
+            lambda: losq.ideal("S", safe_rate=0, unsafe_rate=0).failure_density().approximate(lam),
+            "as a power",
+        ),
         (lambda: sc.Formula(abs(lam - 1)).series(lam, 1, 2), "no power series"),
     ],
 )

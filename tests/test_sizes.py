@@ -88,8 +88,9 @@ def test_unlike_parts_need_only_their_working_states():
     assert blocks.k_of_n(29, parts).mttf().expr == (1 + sum(shares)) / (whole - back)
 
 
-def test_a_mean_past_the_limit_is_refused_before_its_chain_is_built(monkeypatch):
-    block = blocks.parallel(unlike(15))
+@pytest.mark.parametrize("parts", [11, 15])
+def test_a_mean_past_the_limit_is_refused_before_its_chain_is_built(parts, monkeypatch):
+    block = blocks.parallel(unlike(parts))
     block._compact  # noqa: B018
     monkeypatch.delattr(sc.Chain, "from_moves")
     with pytest.raises(sc.SymcareError, match="limit for elimination"):

@@ -19,7 +19,15 @@ import sympy
 from sympy import Expr, Symbol, oo
 
 from symcare._formula import special
-from symcare._formula.signs import KINKS, Signs, Undecided, is_zero, tidy, with_plain_roots
+from symcare._formula.signs import (
+    KINKS,
+    Signs,
+    Undecided,
+    has_singular_term,
+    is_zero,
+    tidy,
+    with_plain_roots,
+)
 from symcare._powers import UnexpandedPower, substituted
 
 EPSILON = sympy.Dummy("epsilon", positive=True)
@@ -359,7 +367,7 @@ class Expander:
             expr = expr.diff(x) / j if j else expr
             found.append(value := substituted(expr, {x: about}))
             poles = (p for p in value.atoms(sympy.Pow) if p.base == 0 and not p.exp.is_nonnegative)
-            if value.has(*NOT_FINITE) or any(poles):
+            if value.has(*NOT_FINITE) or any(poles) or has_singular_term(value):
                 raise Unsupported
         return found
 

@@ -20,11 +20,11 @@ from symcare._errors import SymcareError, TooLargeError
 from symcare._formula.approach import Approach
 from symcare._formula.combination import Combination, combine, vanishes
 from symcare._formula.expansion import EPSILON, Expander, Unsupported
-from symcare._formula.limits import limit
+from symcare._formula.limits import limit, substitute
 from symcare._formula.node import Node, NotExponential, Values
 from symcare._formula.signs import Signs, by_cases
 from symcare._numeric import Array, Estimate, Point, Points, ball_of, estimate_of
-from symcare._numeric.balls import Ball
+from symcare._numeric.balls import Ball, rational
 from symcare._numeric.estimate import unknown
 from symcare._numeric.ladder import exact_point, sharpened
 from symcare._numeric.quadrature import Curve, integral, variance
@@ -160,9 +160,11 @@ class Moment(Node):
             return False
         if self._diverges is False and not {0, 1} & {*map(float, values)}:
             return False
-        whole = Moment(self.survival, self.k)
-        there = whole.fixed_at(exact_point({x: fixed[x] for x in whole.symbols}))
-        return isinstance(there, Moment) and bool(there._diverges)
+        point = exact_point({x: fixed[x] for x in self.survival.symbols - {t}})
+        with contextlib.suppress(SymcareError):
+            there = substitute(self.survival, {x: rational(value) for x, value in point.items()})
+            return bool(Moment(there, self.k)._diverges)
+        return False
 
     def _quadrature(self, fixed: dict[Symbol, Array], dtype: Any) -> Estimate:
         if self._is_infinite_at(fixed):

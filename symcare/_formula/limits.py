@@ -16,7 +16,7 @@ from symcare._errors import SymcareError, TooLargeError, brief
 from symcare._formula import last_resort
 from symcare._formula.approach import Approach, Path, paths_to
 from symcare._formula.combination import Combination, directly, leaf
-from symcare._formula.expansion import NOT_FINITE, Expander, Unsupported
+from symcare._formula.expansion import NOT_FINITE, Expander, TooShallow, Unsupported
 from symcare._formula.exponentials import tidied
 from symcare._formula.node import Node, NotExponential, Values
 from symcare._formula.signs import (
@@ -38,6 +38,7 @@ from symcare._powers import substituted
 from symcare._symbols import is_probability, t
 
 _MAX_TIES = 3
+_BRANCH_DEPTH = 4  # terms, to decide the conditions of a Piecewise
 
 _OfPart = Callable[[Node, Values, Sequence[Expr]], Node]
 
@@ -250,6 +251,10 @@ class _Side:
             return expr
         with contextlib.suppress(Unsupported):
             return Approach(leaf(expr), self._path).answer(Expander.limit, signs)
+        if isinstance(expr, sympy.Piecewise):
+            expander = Expander(self._path, signs, _BRANCH_DEPTH)
+            with contextlib.suppress(Unsupported, TooShallow):
+                return self._by_continuity(expander.branch(expr, expander.expand), signs)
         is_plain = expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sympy.Function)
         if not is_plain or (isinstance(expr, KINKS) and not isinstance(expr, sympy.Abs)):
             return None

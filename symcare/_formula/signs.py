@@ -57,7 +57,7 @@ def generic_point(symbols: Iterable[Symbol], count: int = 3) -> Point:
 
 def is_zero(expr: Expr) -> bool:
     """Whether it is zero for all values. One value that is clear of zero shows that it is not."""
-    if expr.is_Atom or not expr.has(sympy.Add):
+    if not expr.has(sympy.Add, sympy.Sum, sympy.Product, sympy.RootSum):
         return bool(expr.is_zero)
     if not any(x.is_integer for x in expr.free_symbols):
         return _is_zero_at(expr, generic_point(expr.free_symbols))

@@ -18,7 +18,7 @@ from symcare._errors import SymcareError, TooLargeError
 from symcare._formula import Node, Values, leaf
 from symcare._formula.combination import vanishes
 from symcare._formula.node import replace
-from symcare._formula.signs import KINKS, Signs, condition, is_zero
+from symcare._formula.signs import KINKS, Signs, condition
 from symcare._markov import steps
 from symcare._markov.enclosures import limit_ball, slope_ball, transient_ball
 from symcare._markov.leading import NotStructural, leading_asymptote, leading_system, settled_term
@@ -32,6 +32,7 @@ from symcare._numeric.exponential import SMALL
 from symcare._numeric.source import Program
 from symcare._symbols import t
 from symcare._typeset import Step
+from symcare._values import plainly_nonnegative
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,11 +177,21 @@ class Final(_OfSystem):
 
     def limit(self, symbol: Symbol, value: Expr) -> Node | None:
         """It is continuous, as long as no rate reaches 0 and no infinity changes its sign."""
+
+        def stays_positive(factor: Expr) -> bool:
+            there = replace(factor, {symbol: value})
+            least = there.xreplace(dict.fromkeys(there.free_symbols, ZERO))
+            return plainly_nonnegative(there) and bool(least.is_positive)
+
+        system = self.system.lumped
+        factors = (x for expr in system.exprs for x in sympy.Mul.make_args(expr) if x.has(symbol))
         with contextlib.suppress(Singular):
-            there = self.system.lumped.map(lambda expr: replace(expr, {symbol: value}))
-            keeps = all(not is_zero(replace(x, {symbol: value})) for x in self.system.lumped.exprs)
-            if keeps and Transient(self.system).is_smooth and not self.system.lumped.is_signed:
-                return Final(there)
+            if (
+                Transient(system).is_smooth
+                and not system.is_signed
+                and all(map(stays_positive, factors))
+            ):
+                return self.subs({symbol: value})
         return None
 
     def diff(self, symbol: Symbol) -> Node:

@@ -48,7 +48,8 @@ class Constraint:
     def at(self, values: Mapping[Symbol, Expr]) -> Constraint | None:
         """What is left to check after a substitution. Refuses values that break it."""
         new = substituted(self.expr, values)
-        if new.has(sympy.zoo) or (not new.has(sympy.nan) and is_negative(new)):
+        is_below = new == -sympy.oo or (not new.has(sympy.nan) and is_negative(new))
+        if is_below or new.has(sympy.zoo):
             given = {x: value for x, value in values.items() if self.expr.has(x)}
             raise self._broken("undefined" if new.has(sympy.zoo) else "negative", given)
         is_open = new.free_symbols and not new.has(sympy.oo, -sympy.oo)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import keyword
 import re
 import textwrap
@@ -48,10 +49,10 @@ class _Writer(ABC):
     def assemble(self, header: Sequence[str], lines: Sequence[Line], result: Expr) -> str: ...
 
     def code(self, expr: Expr) -> str:
-        try:
-            return str(self.printer().doprint(expr.xreplace(self.names)))
-        except (NotImplementedError, ValueError) as error:
-            raise SymcareError(f"{brief(expr)} cannot be exported; use .lambdify()") from error
+        with contextlib.suppress(NotImplementedError, ValueError):
+            if not expr.has(sympy.zoo, sympy.I):
+                return str(self.printer().doprint(expr.xreplace(self.names)))
+        raise SymcareError(f"{brief(expr)} cannot be exported; use .lambdify()")
 
     def write(self, header: Sequence[str], lines: Sequence[Line], result: Expr) -> str:
         for k, line in enumerate(lines):

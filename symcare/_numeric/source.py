@@ -249,7 +249,7 @@ def _shared(lines: Sequence[Line]) -> list[Line]:
     result: list[Line] = []
 
     def write(line: Line) -> None:
-        if isinstance(line.value, Expr):
+        if not isinstance(line.value, ChainCall):  # a shared part may be a condition too
             for symbol in sorted(
                 line.value.free_symbols & waiting.keys(), key=position.__getitem__
             ):

@@ -176,6 +176,8 @@ def limit(recipe, f, source):
     else:
         targets = [oo, oo, 0] if name == "t" else [0]
     target = S(recipe.rng.choice(targets))
+    if name == "t" and ("operation", "approximate") in recipe.labels:
+        target = S(0)  # at long times, a leading term that decays is lost below the oracle's ε
     result = oracle.limit(f, name, target).but(names=f.names - {name} | names_in(target))
     at_the_end = name == "t" and target == oo
     return f'f.limit("{name}", {target})', result if at_the_end else _expanded(result)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 
@@ -124,7 +124,8 @@ class Product:
         """Refuse at once a mean that elimination would refuse only after the chain is built.
 
         The states at one distance from the start separate those before from those after. Where two
-        such levels in a row are wide, elimination leaves a dense core of about that width.
+        such levels in a row are w wide, elimination leaves a dense core, and makes w³/3 updates.
+        With three it makes over 8w³, as counted for ten and eleven parts in parallel.
         """
         returning = []
         for chain in self._chains:
@@ -134,8 +135,10 @@ class Product:
         def can_return(state: State) -> bool:
             return all(i in states for i, states in zip(state, returning, strict=True))
 
-        for widths in itertools.pairwise(self._levels(can_return, self._check_size)):
-            if min(widths) ** 3 > 3 * MAX_UPDATES:
+        widths = deque([0, 0], maxlen=3)
+        for width in self._levels(can_return, self._check_size):
+            widths.append(width)
+            if max(min(widths[1], width) ** 3 / 3, 8 * min(widths) ** 3) > MAX_UPDATES:
                 raise TooLargeError(
                     f"the mean of this block takes a chain in which over {sum(widths):,} states "
                     "all reach one another, which is past the limit for elimination; ask for an "

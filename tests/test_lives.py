@@ -65,6 +65,10 @@ def test_a_plateau_or_a_heavy_tail_below_any_float(block):
     assert block.mttf().lambdify()(1e-200) == block.variance().lambdify()(1e-200) == math.inf
 
 
+def test_a_mean_at_an_infinite_value_is_its_limit():
+    assert life("exp(-t/a)/a").mttf().subs(a, sympy.oo).expr == 1
+
+
 def test_a_slow_part_of_little_weight():
     rare = blocks.series(unit(1e-30), blocks.Component("rare", reliability=1e-20))
     mean = blocks.parallel(life("exp(-t^2)"), rare).mttf()

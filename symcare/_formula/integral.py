@@ -23,8 +23,8 @@ from symcare._formula.expansion import EPSILON, Expander, Unsupported
 from symcare._formula.limits import limit, substitute
 from symcare._formula.node import Node, NotExponential, Values
 from symcare._formula.signs import Signs, by_cases
-from symcare._numeric import Array, Estimate, Point, Points, ball_of, estimate_of
-from symcare._numeric.balls import Ball, rational
+from symcare._numeric import Array, Estimate, Point, Points, Singular, ball_of, estimate_of
+from symcare._numeric.balls import Ball
 from symcare._numeric.estimate import unknown
 from symcare._numeric.ladder import exact_point, sharpened
 from symcare._numeric.quadrature import Curve, integral, variance
@@ -116,7 +116,10 @@ class Moment(Node):
             return None
 
     def subs(self, values: Values) -> Node:
-        return Moment(self.survival.subs(values), self.k, self.slope and self.slope.subs(values))
+        if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):
+            raise Singular  # the limit of the integral need not be the integral of the limit
+        slope = self.slope and substitute(self.slope, values)
+        return Moment(substitute(self.survival, values), self.k, slope)
 
     def limit(self, symbol: Symbol, value: Expr) -> Node | None:
         """An integral with no closed form is continuous, away from the ends of a range."""
@@ -160,10 +163,9 @@ class Moment(Node):
             return False
         if self._diverges is False and not {0, 1} & {*map(float, values)}:
             return False
-        point = exact_point({x: fixed[x] for x in self.survival.symbols - {t}})
         with contextlib.suppress(SymcareError):
-            there = substitute(self.survival, {x: rational(value) for x, value in point.items()})
-            return bool(Moment(there, self.k)._diverges)
+            there = self.fixed_at(exact_point({x: fixed[x] for x in self.symbols}))
+            return isinstance(there, Moment) and bool(there._diverges)
         return False
 
     def _quadrature(self, fixed: dict[Symbol, Array], dtype: Any) -> Estimate:

@@ -207,7 +207,13 @@ def limit(f, name, target):
 
     def at(point):
         if target is sympy.oo:
-            return settle(lambda step: f.at(point | {name: 1 / step}), growth)
+            # A quotient of two waves grows with a sign that changes, so one path would not do.
+            ends = (
+                settle(lambda step, k=k: f.at(point | {name: k / step}), growth)
+                for k in range(1, 9)
+            )
+            first = next(ends)
+            return functools.reduce(agreed, ends, first) if infinite(first) else first
         end = evaluate(target, point)
         sides = [1] if target == 0 else [-1] if target == 1 and name in PROBABILITIES else [1, -1]
         limits = [

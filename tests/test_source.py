@@ -143,3 +143,8 @@ def test_python_broadcasts_and_refuses(tmp_path):
 def test_bad_input_is_named(options, message):
     with pytest.raises(sc.SymcareError, match=message):
         johnson.tmr().reliability().source(**options)
+
+
+def test_any_number_of_spares_fails_in_the_end(exported):
+    in_the_end = losq.bouricius("S", coverage=1).unreliability().limit("t", sympy.oo)
+    assert exported(in_the_end)(*[2.0] * len(in_the_end.parameters)) == 1

@@ -21,7 +21,14 @@ from symcare._powers import substituted
 
 Path = Mapping[Symbol, Expr]
 
-_GAVE_UP = (NotImplementedError, ValueError, TypeError, RecursionError, sympy.PoleError)
+_GAVE_UP = (
+    ArithmeticError,
+    RuntimeError,
+    ValueError,
+    TypeError,
+    sympy.PoleError,
+    sympy.BasePolynomialError,
+)
 _NEAR, _NEARER = fmpq(1, 2**24), fmpq(1, 2**192)  # even 1/log ε falls by a factor of 8 between them
 
 

@@ -5,6 +5,7 @@ the radius, and raises Undecided if it has not converged. Where operations nest,
 power of the outer one, so that limits are taken in the right order.
 """
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -59,14 +60,17 @@ def measure(quantity, point, bits, work=4e9):
         except Singular:
             if quantity.jumps or is_stiff(point, quantity.names):
                 raise
-    return measure(_from_nearby(quantity), point, bits, work)
+    if point.get("t") == 0:  # at the start, the limit is in time alone if that gives one
+        with contextlib.suppress(Singular):
+            return measure(_from_nearby(quantity, {"t"}), point, bits, work)
+    return measure(_from_nearby(quantity, quantity.names), point, bits, work)
 
 
-def _from_nearby(f):
+def _from_nearby(f, names):
     def moved(point, step):
         return point | {
             x: point[x] + step * inward(x, point[x]) * (k + 2)
-            for k, x in enumerate(sorted(f.names.difference(COUNTS)))
+            for k, x in enumerate(sorted(names.difference(COUNTS)))
         }
 
     growth = _deeper(f)

@@ -148,3 +148,11 @@ def test_bad_input_is_named(options, message):
 def test_any_number_of_spares_fails_in_the_end(exported):
     in_the_end = losq.bouricius("S", coverage=1).unreliability().limit("t", sympy.oo)
     assert exported(in_the_end)(*[2.0] * len(in_the_end.parameters)) == 1
+
+
+def test_a_limit_has_a_value_at_each_corner_in_time(exported):
+    rate = sc.rates("a")
+    limit = sc.Formula(sum(sympy.Max(0, k - rate * sc.t) for k in range(1, 5))).limit(rate, 1)
+    f = exported(limit)
+    for time, value in enumerate([10, 6, 3, 1, 0]):
+        assert f(time) == value == limit.expr.subs(sc.t, time)

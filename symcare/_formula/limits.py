@@ -181,10 +181,17 @@ class Limit(Node):
         return False
 
     def closed_form(self) -> Expr:
-        if not isinstance(self.generic, sympy.Piecewise) or len(self.ties) > _MAX_TIES:
+        return self._with_ties(self.ties)
+
+    def _with_ties(self, ties: Sequence[Expr]) -> Expr:
+        """The generic form, with a case for each of `ties` where that can be had."""
+        if not isinstance(self.generic, sympy.Piecewise):
+            return self.generic
+        # Each tie in a parameter has the others as its own, so their cost multiplies.
+        if sum(x.free_symbols != {t} for x in ties) > _MAX_TIES:
             return self.generic
         at_ties = []
-        for difference in self.ties:
+        for difference in ties:
             with contextlib.suppress(SymcareError, Singular):
                 if (values := solved_for_zero(difference)) is not None:
                     at_ties.append((self.subs(values).expr, condition(difference, sympy.Eq)))
@@ -224,7 +231,10 @@ class Limit(Node):
         return ball_of(self.fixed_at(point).expr, point)
 
     def emit(self, program: Program) -> Expr:
-        return self.emit_by_cases(program, self.generic, self._nonzero)
+        corners = [x for x in self.ties if x.has(t)]
+        if any(x.free_symbols != {t} for x in corners):
+            program.note(program.SPECIAL_POINTS)
+        return self.emit_by_cases(program, self._with_ties(corners), self._nonzero)
 
 
 class _Side:

@@ -304,8 +304,8 @@ def piecewise(cases: Sequence[Case]) -> Expr:
 
 
 def solved_for_zero(difference: Expr) -> dict[Symbol, Expr] | None:
-    """A value for one parameter that makes the difference zero, and is within its range."""
-    for x in sorted(difference.free_symbols - {t}, key=str):
+    """A value in range, for one parameter or else for time, that makes the difference zero."""
+    for x in [*sorted(difference.free_symbols - {t}, key=str), t]:
         slope = difference.diff(x)
         if slope and not slope.has(x, t):
             value = tidy(x - difference / slope)

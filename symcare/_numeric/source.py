@@ -99,7 +99,8 @@ class Program:
     )
     SPECIAL_POINTS = (
         "The form is that for general values. It gives inf or NaN where it may not hold: where a "
-        "rate is exactly 0, a probability is exactly 0 or 1, or two poles are equal."
+        "rate is exactly 0, a probability is exactly 0 or 1, two poles are equal, or t is exactly "
+        "at a corner."
     )
 
     def __init__(self, function: Function) -> None:

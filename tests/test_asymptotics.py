@@ -182,3 +182,14 @@ def test_work_is_stopped_when_its_time_is_up():
 
     with pytest.raises(sc.SymcareError, match="the limit was not found in 0 seconds"):
         _deadline.time_limit("the limit", seconds=0)(for_ever)()
+
+
+def test_no_factor_of_a_sum_cancels_where_its_index_is_zero():
+    """∂/∂c of Σ cᵏ/(λ + kμ) has no term for k = 0, though k/(kμ) is 1/μ."""
+    slope = losq.bouricius("S", rate=lam, dormant_rate=mu, coverage=c).mttf().diff(c)
+    right = (1 + c + c**2) / mu
+    for small in (lambda f: f.approximate(lam), lambda f: f.series(lam, 0, 1)):
+        assert sympy.cancel(small(slope.subs("S", 3)).expr - right) == 0
+    for at_zero in (lambda: slope.approximate(lam), lambda: slope.limit(lam, 0)):
+        with contextlib.suppress(sc.SymcareError):
+            assert sympy.cancel(at_zero().subs("S", 3).expr - right) == 0

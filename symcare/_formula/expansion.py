@@ -367,7 +367,7 @@ class Expander:
             expr = expr.diff(x) / j if j else expr
             found.append(value := substituted(expr, {x: about}))
             poles = (p for p in value.atoms(sympy.Pow) if p.base == 0 and not p.exp.is_nonnegative)
-            if value.has(*NOT_FINITE) or any(poles) or has_singular_term(value):
+            if value.has(*NOT_FINITE) or any(poles) or has_singular_term(expr, {x: about}):
                 raise Unsupported
         return found
 

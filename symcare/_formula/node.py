@@ -196,7 +196,7 @@ def replace(expr: Expr, values: Values) -> Expr:
     result = substituted(expr, values)
     if result.has(sympy.Sum, sympy.Product):
         result = result.replace(_is_short_series, lambda series: series.doit(deep=False))
-    if result.has(sympy.nan, sympy.zoo, sympy.AccumBounds) or has_singular_term(result):
+    if result.has(sympy.nan, sympy.zoo, sympy.AccumBounds) or has_singular_term(expr, values):
         raise Singular
     if not result.has(sympy.Sum) and any(power.base == 0 for power in result.atoms(sympy.Pow)):
         raise Singular  # 0 to a power of unknown sign

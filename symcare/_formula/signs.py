@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import sympy
@@ -20,7 +20,7 @@ from symcare._errors import SymcareError, TooLargeError, brief
 from symcare._formula.exponentials import tidied
 from symcare._numeric import Point, Singular, ball_of
 from symcare._numeric.balls import precision
-from symcare._powers import UnexpandedPower
+from symcare._powers import UnexpandedPower, substituted
 from symcare._symbols import is_probability, t
 from symcare._values import is_negative
 
@@ -109,13 +109,16 @@ def _is_zero_at(expr: Expr, point: Point) -> bool:
     )
 
 
-def has_singular_term(expr: Expr) -> bool:
-    """Whether a Sum divides by zero at one of its indices, which SymPy does not see."""
+def has_singular_term(expr: Expr, values: Mapping[Symbol, Expr]) -> bool:
+    """Whether a term of a Sum divides by zero at `values`, which SymPy does not see."""
     if not expr.has(sympy.Sum, sympy.Product):
         return False
+    zero = sympy.Dummy(real=True)  # keeps k/(k + λ) at λ = 0 from cancelling before k is 0
+    expr = substituted(expr, {x: y if x.is_integer else y + zero for x, y in values.items()})
     try:
         with precision(64):
-            return not acb(ball_of(expr, generic_point(expr.free_symbols))).is_finite()
+            point = {**generic_point(expr.free_symbols), zero: fmpq(0)}
+            return not acb(ball_of(expr, point)).is_finite()
     except Singular:
         return True
     except SymcareError:

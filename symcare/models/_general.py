@@ -61,7 +61,7 @@ class General(Model):
 
     def _form(self, key: str) -> Expr:
         form = self.forms.get(key)
-        if form is None or form.has(sympy.nan, sympy.zoo) or has_singular_term(form):
+        if form is None or form.has(sympy.nan, sympy.zoo) or has_singular_term(form, {}):
             raise self._unknown(f"{key} of {self.name} with these rates")
         return form
 

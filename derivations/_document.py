@@ -52,12 +52,13 @@ def agree(derived, printed):
     """Whether two expressions agree to 40 digits, at each of three unremarkable points."""
     sides = [x.expr if isinstance(x, sc.Formula) else x for x in (derived, printed)]
     symbols = sorted(sides[0].free_symbols | sides[1].free_symbols, key=str)
+    sides = [side.doit() for side in sides]
     for base in (3, 5, 11):
         point = {
             x: sympy.Rational(1, base + i * i) + sympy.Rational(1, 97)
             for i, x in enumerate(symbols)
         }
-        first, second = (side.doit().subs(point).evalf(60) for side in sides)
+        first, second = (side.xreplace(point).evalf(60) for side in sides)
         if abs(first - second) > abs(second) * 1e-40:
             return False
     return True

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -10,6 +11,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2
+_CLOCK = "{desc}: {n} s (Ctrl-C stops it)"
 
 
 def _is_watched() -> bool:
@@ -31,32 +33,33 @@ def progress(
 @contextmanager
 def working(what: str) -> Iterator[None]:
     """A running clock, for work that is no loop."""
-    done = threading.Event()
+    if not _is_watched():
+        yield
+        return
+    # Loaded here: in the thread, each file read would wait for a long call of FLINT to end.
+    from tqdm import tqdm
+
+    tqdm.get_lock()
+    start, done = time.monotonic(), threading.Event()
 
     def tick() -> None:
         if done.wait(_QUIET_SECONDS):
             return
-        from tqdm import tqdm
-
-        form = "{desc}: {n} s (Ctrl-C stops it)"
-        with tqdm(desc=what, initial=_QUIET_SECONDS, bar_format=form, leave=False) as clock:
+        with tqdm(desc=what, initial=_QUIET_SECONDS, bar_format=_CLOCK, leave=False) as clock:
             while not done.wait(1):
-                clock.update()
+                clock.update(int(time.monotonic() - start) - clock.n)
 
-    clock = threading.Thread(target=tick, daemon=True) if _is_watched() else None
-    if clock:
-        clock.start()
+    clock = threading.Thread(target=tick, daemon=True)
+    clock.start()
     try:
         yield
     finally:
         done.set()
-        if clock:
-            clock.join()
+        clock.join()
 
 
 def each_slow(function: Callable[[Item], Result], items: Sequence[Item], what: str) -> list[Result]:
-    """For items of which even one can take long: a clock for one, and a bar for more."""
-    if len(items) > 1:
-        return [function(item) for item in progress(items, what)]
+    """For items of which even one can take long: a clock for the first, and then a bar."""
     with working(what):
-        return [function(item) for item in items]
+        first = [function(item) for item in items[:1]]
+    return first + [function(item) for item in progress(items[1:], what, len(items) > 1)]

@@ -20,7 +20,7 @@ from symcare._numeric.ladder import Quantity, evaluate, exact_point, refine
 from symcare._numeric.memory import allocate, check_fits
 from symcare._numeric.table import ScalarTable, interpolate
 from symcare._numpy import np
-from symcare._progress import progress
+from symcare._progress import each_slow
 from symcare._symbols import argument_name, t
 from symcare._values import count, exact
 
@@ -196,7 +196,9 @@ class Function:
         given = [np.broadcast_to(np.array(value, dtype=object), shape) for value in values]
         bits = math.ceil(digits * math.log2(10)) + 10
         results = [np.empty(shape, dtype=object) for _ in range(1 + certain)]
-        for index in progress(np.ndindex(shape), "ball arithmetic", bool(shape), math.prod(shape)):
+
+        def fill(position: int) -> None:
+            index = np.unravel_index(position, shape)
             point = exact_point({x: v[index] for x, v in zip(self._symbols, given, strict=True)})
             ball = refine(self._quantity, point, bits, floor=4000 + bits, certain=certain)
             with precision(bits + 10):
@@ -206,6 +208,8 @@ class Function:
                 if self._is_probability and not 0 <= number <= 1:
                     number = mpmath.mpf(number > 1)
                 result[index] = number
+
+        each_slow(fill, range(math.prod(shape)), "ball arithmetic")
         return [result[()] for result in results]
 
 
